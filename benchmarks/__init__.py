@@ -1,0 +1,1 @@
+"""Benchmarks against peers. They are not installed; see docs/benchmarks.md."""

@@ -1,0 +1,1 @@
+"""Visual-inertial localization of a UAV with the Ptctr continuation method."""
