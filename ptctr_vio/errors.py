@@ -1,0 +1,9 @@
+"""The two ways in which input can be wrong."""
+
+
+class InputError(ValueError):
+    """A file, setting or argument cannot be used. The message names the cause."""
+
+
+class BadMessage(ValueError):
+    """One message cannot be used. The cause is a fixed phrase, so that it can be counted."""

@@ -1,0 +1,1 @@
+"""Files that people write, and output that is either whole or absent."""

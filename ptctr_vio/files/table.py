@@ -1,0 +1,110 @@
+"""CSV files as spreadsheets save them."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ptctr_vio.errors import InputError
+from ptctr_vio.files.text import read_text
+from ptctr_vio.measurements import Floats
+
+MAX_TABLE_BYTES = 200_000_000
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_ABSENT = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    columns: dict[str, list[str]]
+    rows: list[int]  # As a spreadsheet numbers them.
+    decimal_comma: bool
+
+    def error(self, index: int, column: str, problem: str) -> InputError:
+        return InputError(f"{self.path}, row {self.rows[index]}, column {column}: {problem}")
+
+    def numbers(
+        self, column: str, low: float = -1e12, high: float = 1e12, optional: bool = False
+    ) -> Floats:
+        """Read a column. In an ``optional`` one, an empty cell or the whole column gives NaN."""
+        values = np.full(len(self.rows), math.nan)
+        for index, cell in enumerate(self.columns.get(column, ())):
+            if optional and cell.lower() in _ABSENT:
+                continue
+            text = re.sub(r"^'|\s", "", cell).replace("\u2212", "-")
+            if self.decimal_comma and "." in text:
+                raise self.error(index, column, f"'{cell}' has a point, but other cells use commas")
+            text = text.replace(",", ".") if self.decimal_comma else text
+            if not _NUMBER.fullmatch(text):
+                raise self.error(index, column, f"'{cell[:40]}' is not a number" if cell else "empty")
+            values[index] = float(text)
+            if not low <= values[index] <= high:
+                raise self.error(index, column, f"{cell} is not from {low:g} to {high:g}")
+        return values
+
+    def increasing(self, column: str, low: float, high: float) -> Floats:
+        values = self.numbers(column, low, high)
+        for index in np.flatnonzero(np.diff(values) <= 0.0)[:1]:
+            raise self.error(index + 1, column, "not greater than in the row before")
+        return values
+
+
+def read_table(path: Path, required: Sequence[str]) -> Table:
+    """Find the separator and the header by the ``required`` column names."""
+    text = read_text(path, MAX_TABLE_BYTES)
+    separator, start, names = _find_header(path, text.split("\n", 100)[:100], required)
+    repeated = {name for name in names if name and names.count(name) > 1}
+    if repeated:
+        raise InputError(f"{path}, row {start + 1}: the column {min(repeated)} is given twice")
+    body = text.split("\n", start + 1)[start + 1 :]
+    reader = csv.reader(io.StringIO("".join(body)), delimiter=separator, skipinitialspace=True)
+    columns: dict[str, list[str]] = {name: [] for name in names}
+    rows = []
+    try:
+        for row, record in enumerate(reader, start + 2):
+            cells = [cell.strip().strip("\u200b") for cell in record]
+            if not any(cells) or cells[0].startswith("#") or list(map(_name, cells)) == names:
+                continue
+            if any(cells[len(names) :]):
+                raise InputError(
+                    f"{path}, row {row}: {len(cells)} cells under {len(names)} columns; "
+                    "a decimal comma needs quotes or another separator"
+                )
+            rows.append(row)
+            for name, cell in zip(names, cells + [""] * len(names), strict=False):
+                columns[name].append(cell)
+    except csv.Error as error:
+        raise InputError(f"{path}, row {start + 1 + reader.line_num}: {error}") from error
+    if not rows:
+        raise InputError(f"{path} has no rows below its header")
+    return Table(path, columns, rows, _has_decimal_commas(columns))
+
+
+def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[str, int, list[str]]:
+    candidates = (
+        (separator, index, [_name(cell) for cell in line.split(separator)])
+        for index, line in enumerate(lines)
+        for separator in ",;\t|"
+    )
+    best = max(candidates, key=lambda candidate: len(set(required) & set(candidate[2])))
+    missing = [name for name in required if name not in best[2]]
+    if missing:
+        raise InputError(f"{path}, row {best[1] + 1}: no column {', '.join(missing)}")
+    return best
+
+
+def _name(cell: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "_", cell.lower()).strip("_")
+
+
+def _has_decimal_commas(columns: dict[str, list[str]]) -> bool:
+    """The mark that most numbers use is the decimal one; a cell with the other is refused."""
+    cells = [cell for column in columns.values() for cell in column]
+    commas = sum(1 for cell in cells if "," in cell and re.fullmatch(r"\W?[\d ]*,\d+", cell))
+    return commas > 0 and commas > sum(1 for c in cells if "." in c and _NUMBER.fullmatch(c))

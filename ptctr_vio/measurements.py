@@ -1,0 +1,141 @@
+"""What goes into the estimator and what comes out, free of ROS.
+
+Points in a plane are complex numbers: east + i north on the ground, u + i v in an image.
+Stamps are whole nanoseconds, so that no route through files or topics rounds them.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+SECOND = 1_000_000_000
+MAX_LANDMARKS = 10_000
+
+Floats = NDArray[np.float64]
+Points = NDArray[np.complex128]
+Quaternion = tuple[float, float, float, float]  # x, y, z, w
+
+
+@dataclass(frozen=True)
+class Stamped:
+    topic: ClassVar[str]
+    stamp: int
+
+
+@dataclass(frozen=True)
+class Image(Stamped):
+    topic = "image"
+    grey: NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class Jpeg(Stamped):
+    topic = "image/compressed"
+    data: bytes
+
+
+@dataclass(frozen=True)
+class Landmarks(Stamped):
+    topic = "landmarks"
+    ids: NDArray[np.int64]
+    pixels: Points
+
+
+@dataclass(frozen=True)
+class Calibration:
+    width: int
+    height: int
+    matrix: tuple[float, ...]  # K, row by row.
+    model: str = "plumb_bob"
+    coefficients: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class CameraInfo(Stamped):
+    topic = "camera_info"
+    calibration: Calibration
+
+
+@dataclass(frozen=True)
+class Altitude(Stamped):
+    topic = "altitude"
+    metres: float
+
+
+@dataclass(frozen=True)
+class Pressure(Stamped):
+    topic = "pressure"
+    pascals: float
+
+
+@dataclass(frozen=True)
+class Distance(Stamped):
+    topic = "imu_distance"
+    metres: float
+
+
+@dataclass(frozen=True)
+class Velocity(Stamped):
+    topic = "velocity"
+    horizontal_mps: complex
+
+
+@dataclass(frozen=True)
+class OdometryVelocity(Velocity):
+    topic = "odometry"
+
+
+@dataclass(frozen=True)
+class Attitude(Stamped):
+    topic = "imu"
+    world_from_body: Quaternion
+    tilt_variance: float = 0.0  # Zero means unknown.
+    heading_variance: float = 0.0
+    body_rates: tuple[float, float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Range(Stamped):
+    topic = "range"
+    metres: float  # Infinite where the beam found no ground.
+    variance: float = 0.0
+
+
+@dataclass(frozen=True)
+class InitialPose(Stamped):
+    topic = "initialpose"
+    position: complex
+    covariance: tuple[float, float, float]  # East, north, and east with north.
+
+
+@dataclass(frozen=True)
+class Truth(Stamped):
+    topic = "ground_truth"
+    position: complex
+    up_m: float
+    world_from_body: Quaternion = (0.0, 0.0, 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The state after one frame."""
+
+    stamp: int
+    status: str  # start, vision, hover, coast or blind
+    position: complex
+    up_m: float
+    world_from_body: Quaternion
+    velocity_mps: complex
+    climb_mps: float
+    covariance: tuple[float, float, float]  # East, north, and east with north.
+    up_variance: float
+    tilt_variance: float
+    heading_variance: float
+    velocity_variance: float
+    bias_mps: float
+    shared: int  # Landmarks seen in both frames.
+    kept: int
+    iterations: int
+    solve_s: float

@@ -1,0 +1,95 @@
+"""Parameter files, read as the nodes and the commands both understand them."""
+
+import dataclasses
+import difflib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ptctr_vio.errors import InputError
+from ptctr_vio.files.schema import build
+from ptctr_vio.files.text import read_yaml
+from ptctr_vio.settings import LocalizerSettings, TrackerSettings
+
+SCHEMAS: dict[str, type] = {"localizer": LocalizerSettings, "tracker": TrackerSettings}
+_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameters:
+    localizer: LocalizerSettings = dataclasses.field(default_factory=LocalizerSettings)
+    tracker: TrackerSettings = dataclasses.field(default_factory=TrackerSettings)
+
+
+def read_parameters(path: Path | None, namespace: str | None = None) -> Parameters:
+    """Read a ROS parameter file, or plain lines of ``name: value``."""
+    if path is None:
+        return Parameters()
+    document = read_yaml(path)
+    try:
+        sections = dict(_sections(document, "")) or {"/**": document}
+        parameters = Parameters(
+            *(build(SCHEMAS[node], _values(node, sections, namespace)) for node in SCHEMAS)
+        )
+    except (InputError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from error
+    calibration = parameters.localizer.calibration_file
+    if calibration and (path.parent / calibration).is_file():
+        beside = str((path.parent / calibration).resolve())
+        return Parameters(
+            dataclasses.replace(parameters.localizer, calibration_file=beside), parameters.tracker
+        )
+    return parameters
+
+
+def own_values(schema: type, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out what belongs to ROS or to a sibling node, as under ``/**``."""
+    others = {f.name for each in SCHEMAS.values() for f in dataclasses.fields(each)}
+    others -= {field.name for field in dataclasses.fields(schema)}
+    others.update(_OF_ROS)
+    return {name: value for name, value in values.items() if str(name).split(".")[0] not in others}
+
+
+def as_ros_values(settings: Any) -> dict[str, Any]:
+    values = dataclasses.asdict(settings)
+    return {name: list(each) if isinstance(each, tuple) else each for name, each in values.items()}
+
+
+def _sections(tree: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, branch in tree.items():
+        if key == "ros__parameters":
+            if len(tree) > 1:
+                stray = next(name for name in tree if name != key)
+                raise InputError(f"'{stray}' must be indented under ros__parameters")
+            yield prefix or "/**", branch or {}
+        elif difflib.get_close_matches(str(key).lower(), ["ros__parameters"], cutoff=0.8):
+            raise InputError(f"'{key}' must be spelled ros__parameters, with two underscores")
+        elif isinstance(branch, dict) and branch and prefix.count("/") < 4:
+            yield from _sections(branch, f"{prefix}/{str(key).strip('/')}")
+        elif any(isinstance(other, dict) for other in tree.values()) and branch is not None:
+            raise InputError(f"'{key}' must stand under a node's name and ros__parameters")
+
+
+def _values(node: str, sections: dict[str, Any], namespace: str | None) -> dict[str, Any]:
+    if not any(name.rpartition("/")[2] in (*SCHEMAS, "*", "**") for name in sections):
+        raise InputError(f"no section is for localizer, tracker or /**: {', '.join(sections)}")
+    values: dict[str, Any] = {}
+    spaces = set()
+    for name, section in sections.items():
+        space, _, last = name.rpartition("/")
+        if last != node and difflib.get_close_matches(last.lower(), [node], cutoff=0.8):
+            raise InputError(f"the section '{last}' is for no node; did you mean '{node}'?")
+        if last not in (node, "*", "**"):
+            continue
+        if not isinstance(section, dict):
+            raise InputError(f"ros__parameters of {name} must hold lines of 'name: value'")
+        if space.strip("/*"):
+            if namespace is not None and space.strip("/*") != namespace.strip("/"):
+                continue
+            spaces.add(space)
+        values.update(own_values(SCHEMAS[node], section))
+        if last == node:
+            values.update({k: v for k, v in section.items() if k not in _OF_ROS})
+    if len(spaces) > 1:
+        raise InputError(f"it has settings for several aircraft ({', '.join(sorted(spaces))})")
+    return values

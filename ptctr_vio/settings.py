@@ -1,0 +1,93 @@
+"""Every setting, once. ROS parameters, their checks and the reference table come from here."""
+
+from dataclasses import dataclass
+
+from ptctr_vio.files.schema import setting
+
+
+@dataclass(frozen=True)
+class EstimatorSettings:
+    period: float = setting(0.5, "Seconds between frames.", 0.02, 60)
+    initial_position: tuple[float, float] = setting(
+        (0.0, 0.0), "East and north of the first frame, in metres."
+    )
+    max_delay: float = setting(
+        0.3, "Seconds that a frame waits for an input beyond its usual interval.", 0, 2
+    )
+    calibration_file: str = setting(
+        "", "A ROS, OpenCV or Kalibr calibration, used in place of camera_info."
+    )
+    camera_mount_deg: tuple[float, float, float] = setting(
+        (0.0, 0.0, 0.0),
+        "Roll, pitch and yaw about the body's axes that turn the camera away from looking "
+        "straight down with the top of the image toward the nose.",
+        -360,
+        360,
+    )
+    camera_time_offset: float = setting(
+        0.0, "Seconds added to the camera's stamps to put them on the other inputs' clock."
+    )
+    altitude_noise: float = setting(1.0, "Altimeter noise in metres, one sigma.", 0, 1e3)
+    distance_noise: float = setting(
+        2.1, "Random walk of the inertial distance, in metres per root second.", 0, 1e3
+    )
+    distance_bias: float = setting(
+        0.5, "Bias of the inertial speed at the start, in m/s, one sigma.", 0, 1e3
+    )
+    distance_drift: float = setting(
+        5.14, "Growth of that bias, in m/s per hour, one sigma.", 0, 1e4
+    )
+    range_noise: float = setting(
+        1.0, "Range noise in metres, one sigma, where the message gives no variance.", 0, 1e3
+    )
+    range_scale_error: float = setting(
+        0.0002, "Relative error of the range and the focal length together, one sigma.", 0, 1
+    )
+    attitude_sigma_deg: float = setting(
+        1.0, "Attitude error, one sigma, where imu gives no covariance or a placeholder.", 0, 45
+    )
+    attitude_correlation_time: float = setting(
+        600.0, "Seconds over which the heading error stays alike.", 0.01, 1e6
+    )
+    heading_bias_deg: float = setting(
+        0.01, "Constant error of the heading and the camera's mount, one sigma.", 0, 45
+    )
+
+
+@dataclass(frozen=True)
+class LocalizerSettings(EstimatorSettings):
+    """The estimator's settings, and those that only the live node uses."""
+
+    initial_fix: tuple[float, float] = setting(
+        (0.0, 0.0),
+        "Latitude and longitude of the first frame, in degrees. Unless both are zero, fix is "
+        "published.",
+        -180,
+        180,
+    )
+    odom_rate: float = setting(30.0, "Messages a second on odom and /tf; 0 for none.", 0, 200)
+    output_timeout: float = setting(
+        3.0, "Seconds after the last measured frame at which odom stops.", 0.1, 600
+    )
+    uncertainty_limit: float = setting(
+        1000.0, "Metres of position error, one sigma, past which the health is ERROR.", 0.01
+    )
+    path_length: int = setting(600, "Poses kept in path.", 1, 10_000)
+    state_file: str = setting("", "Where the position is saved for a restart; empty for nowhere.")
+    state_max_age: float = setting(
+        60.0, "Seconds after which a saved position is too old to resume from.", 0, 3600
+    )
+    world_frame: str = setting("odom", "Name of the east-north-up frame.")
+    body_frame: str = setting("base_link", "Name of the forward-left-up frame.")
+    publish_tf: bool = setting(True, "Publish the transform between them, if tf2_msgs exists.")
+    reliable_inputs: bool = setting(
+        False, "Subscribe reliably: nothing is lost, but best-effort publishers go unheard."
+    )
+
+
+@dataclass(frozen=True)
+class TrackerSettings:
+    max_landmarks: int = setting(200, "Landmarks to keep in view.", 20, 2000)
+    max_width: int = setting(
+        1000, "Pixels along the longer side; larger images are shrunk for tracking.", 200, 8000
+    )
