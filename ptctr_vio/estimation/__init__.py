@@ -1,0 +1,1 @@
+"""Measurements in, estimates out. Nothing here knows of ROS, bags or ground truth."""

@@ -1,0 +1,67 @@
+"""What arrived on each topic, and what was wrong with it."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ptctr_vio.measurements import SECOND
+
+OFFSET_S = 1.0  # A steady lag beyond this is no longer transport delay.
+
+
+@dataclass
+class TopicLog:
+    first: int
+    last: int
+    count: int = 0
+    longest_gap_s: float = 0.0
+    lag_s: float = 0.0  # How far behind the newest stamp of any input its messages arrive.
+    lagging: int = 0  # Messages in a row that lagged by more than OFFSET_S.
+    leader: str = ""
+
+
+class InputLog:
+    def __init__(self, on_fault: Callable[[str, str, int], None] | None = None) -> None:
+        self.topics: dict[str, TopicLog] = {}
+        self.faults: Counter[tuple[str, str]] = Counter()
+        self._on_fault = on_fault
+
+    def fault(self, topic: str, cause: str, count: int = 1) -> None:
+        self.faults[topic, cause] += count
+        if self._on_fault is not None:
+            self._on_fault(topic, cause, self.faults[topic, cause])
+
+    def arrived(self, topic: str, stamp: int, now: int, leader: str) -> None:
+        """Count a message; ``now`` is the newest accepted stamp, and came on ``leader``."""
+        log = self.topics.get(topic) or self.topics.setdefault(topic, TopicLog(stamp, stamp))
+        log.count += 1
+        log.longest_gap_s = max(log.longest_gap_s, (stamp - log.last) / SECOND)
+        log.first, log.last = min(log.first, stamp), stamp
+        log.lag_s, log.leader = (now - stamp) / SECOND, leader
+        log.lagging = log.lagging + 1 if abs(log.lag_s) > OFFSET_S and leader != topic else 0
+
+    def clock_offsets(self) -> list[str]:
+        return [
+            f"{topic} is stamped {abs(log.lag_s):.1f} s "
+            f"{'behind' if log.lag_s > 0 else 'ahead of'} {log.leader}: check their clocks"
+            for topic, log in self.topics.items()
+            if log.lagging >= 5
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "inputs": {
+                topic: {
+                    "messages": log.count,
+                    "rate_hz": (log.count - 1) * SECOND / max(log.last - log.first, 1),
+                    "longest_gap_s": log.longest_gap_s,
+                }
+                for topic, log in sorted(self.topics.items())
+            },
+            "faults": [
+                {"topic": topic, "cause": cause, "count": count}
+                for (topic, cause), count in sorted(self.faults.items())
+            ],
+            "warnings": self.clock_offsets(),
+        }

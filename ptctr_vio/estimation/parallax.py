@@ -1,0 +1,159 @@
+"""From two views to a step: refine the attitude, reject, find the length, and solve."""
+
+from math import isfinite, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from ptctr_vio.estimation import attitude
+from ptctr_vio.estimation.beam import Length, fit_beam
+from ptctr_vio.estimation.consensus import Consensus, Flow
+from ptctr_vio.estimation.frame import Frame
+from ptctr_vio.estimation.frame_system import Climb, FrameSystem, StepSolver
+from ptctr_vio.estimation.input_log import InputLog
+from ptctr_vio.estimation.scale import Fusion
+from ptctr_vio.estimation.track import Track
+from ptctr_vio.estimation.uncertainty import Step
+from ptctr_vio.estimation.view import View, slopes_of
+from ptctr_vio.settings import EstimatorSettings
+
+WORTH_REFINING = 3.0  # The attitude's sigma over the flow's, from which landmarks know better.
+STEADY_VARIANCE = 0.002**2  # How much of an attitude's error may pass for motion in a hover.
+
+
+class Comparison(NamedTuple):
+    later: View  # With its attitude refined.
+    shared: int = 0
+    ground: Flow | None = None
+    turn_variance: float = 0.0  # What a refinement left of the tilt between the views.
+
+
+class Parallax:
+    def __init__(self, settings: EstimatorSettings, log: InputLog) -> None:
+        self._climb_variance = 2.0 * settings.altitude_noise**2
+        self._distance_noise = settings.distance_noise
+        self._log = log
+        self._consensus = Consensus()
+        self._solver = StepSolver()
+        self._creep = 0j  # The recent sum of flows too small to trust one by one.
+
+    def compare(self, earlier: View, later: View, track: Track, frame: Frame) -> Comparison:
+        """Find the ground's flow between two views; ``track`` is the state at the earlier."""
+        before, after = earlier.shared_with(later)
+        if len(before) == 0:
+            return Comparison(later)
+        turn_variance = 0.0
+        covariances = earlier.attitude_covariance, later.attitude_covariance
+        doubt = max(covariances[0].max(), covariances[1].max())
+        worthwhile = doubt > (WORTH_REFINING * self._consensus.noise) ** 2
+        if worthwhile and len(before) >= attitude.MIN_LANDMARKS:
+            descent = self._descent(track, frame)
+            refined = attitude.refine((before, after), covariances, descent, self._consensus)
+            if refined is not None:
+                before, after = refined.earlier.apply(before), refined.later.apply(after)
+                later = later.turned(refined.later, refined.later_covariance)
+                turn_variance = refined.turn_variance
+        slopes = slopes_of(before)
+        ground = self._consensus.select(slopes, slopes_of(after) - slopes)
+        return Comparison(later, len(slopes), ground, turn_variance)
+
+    def step(
+        self, seen: Comparison, track: Track, frame: Frame, flown_m: float | None
+    ) -> Step | None:
+        """Solve the frame, or return None where the landmarks cannot give the step."""
+        ground = seen.ground
+        if ground is None:
+            return None
+        if self._is_hovering(seen, ground, track, flown_m):
+            track.odometer.forgive()
+            unseen = ground.nadir_variance * (track.depth_m or 0.0) ** 2
+            return Step("hover", 0j, fusion=Fusion(0.0, 0.0, 0.0, unseen), across_variance=unseen)
+        nadir = abs(ground.nadir)
+        if nadir**2 < ground.nadir_variance and not self._is_creeping(ground.nadir_variance):
+            return None  # The odometer moves and the picture does not.
+
+        noise = self._consensus.noise
+        # Where noise rivals the flow, it would pass for the system's strongest direction.
+        is_faint = float(np.vdot(ground.smooth, ground.smooth).real) < len(ground.flow) * (
+            10.0 * noise
+        ) ** 2
+        system = FrameSystem(ground.before, ground.smooth if is_faint else ground.flow, ground.nadir)
+        altimeter = self._altimeter(track, frame)
+        fusion = self._length(seen, ground, system, track, frame, flown_m)
+        forward_variance = 0.0
+        if fusion is not None:
+            length_m = track.odometer.settle(fusion.metres)
+        elif track.depth_m is not None:
+            length_m = track.depth_m * nadir
+            forward_variance = track.guess(length_m)
+        else:
+            return None
+        climb_m = system.climb(length_m, altimeter, noise)
+        vector, iterations, converged = self._solver.solve(system, length_m, climb_m)
+        if not converged:
+            self._log.fault("solver", "did not converge")
+
+        # A noisy direction shortens the mean step by half its variance.
+        variance = min(ground.noise**2 / system.strength + seen.turn_variance / nadir**2, 0.5)
+        vector *= 1.0 + 0.5 * variance * (fusion.odometer_share if fusion else 0.0)
+        if length_m > 0.0:
+            track.course.observe(vector, variance + 1e-12, track.dt)
+        if fusion is not None and length_m > 0.0:
+            doubt = fusion.odometer_share * fusion.odometer_variance / length_m**2 + variance
+            track.learn_depth(length_m / nadir - climb_m, doubt)
+        across = variance * length_m**2
+        return Step("vision", vector, climb_m, fusion, across, 0.0, forward_variance, iterations)
+
+    def _length(
+        self,
+        seen: Comparison,
+        ground: Flow,
+        system: FrameSystem,
+        track: Track,
+        frame: Frame,
+        flown_m: float | None,
+    ) -> Fusion | None:
+        ranged: Length | None = None
+        if frame.range is not None and isfinite(frame.range.metres):
+            beam = fit_beam(ground, seen.later.axis, frame.range, seen.turn_variance)
+            if beam is not None:
+                rough = beam.length(0.0).metres
+                altimeter = self._altimeter(track, frame)
+                ranged = beam.length(system.climb(rough, altimeter, self._consensus.noise))
+        if flown_m is not None:
+            return track.scale.fuse(
+                flown_m, ranged, track.dt, lambda cause: self._log.fault("range", cause)
+            )
+        return None if ranged is None else Fusion(ranged.metres, 0.0, 0.0, ranged.variance)
+
+    def _is_hovering(
+        self, seen: Comparison, ground: Flow, track: Track, flown_m: float | None
+    ) -> bool:
+        variance = ground.nadir_variance
+        if flown_m is not None:
+            stated = 2.0 * seen.later.attitude_covariance[0, 0]
+            variance += seen.turn_variance or min(stated, STEADY_VARIANCE)
+        if abs(ground.nadir) ** 2 > 16.0 * variance:
+            self._creep = 0j
+            return False
+        self._creep = 0.9 * self._creep + ground.nadir
+        if self._is_creeping(variance):
+            return False
+        inertial = 0.0 if flown_m is None else track.scale.inertial(flown_m, track.dt).metres
+        return inertial**2 <= 16.0 * track.scale.variance(track.dt)
+
+    def _is_creeping(self, variance: float) -> bool:
+        return abs(self._creep) ** 2 > 36.0 * variance
+
+    def _altimeter(self, track: Track, frame: Frame) -> Climb | None:
+        if frame.altitude_m is None or track.altitude_m is None:
+            return None
+        return Climb(frame.altitude_m - track.altitude_m, self._climb_variance)
+
+    def _descent(self, track: Track, frame: Frame) -> attitude.Descent | None:
+        climb, flown_m = self._altimeter(track, frame), track.odometer.since(frame.distance_m)
+        if climb is None or flown_m is None or flown_m < 1e-3:
+            return None
+        ratio = -climb.metres / flown_m
+        blur = self._distance_noise**2 * (frame.stamp - track.stamp) * 1e-9
+        return attitude.Descent(ratio, sqrt(climb.variance + ratio**2 * blur) / flown_m + 0.002)

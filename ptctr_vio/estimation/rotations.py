@@ -1,0 +1,46 @@
+"""Single quaternions as plain floats: SciPy's Rotation costs more than a whole frame's solve."""
+
+from math import acos, hypot, sin
+
+import numpy as np
+
+from ptctr_vio.measurements import Floats, Quaternion
+
+LEVEL_NORTH: Quaternion = (0.0, 0.0, 0.5**0.5, 0.5**0.5)
+
+
+def as_matrix(q: Quaternion) -> Floats:
+    x, y, z, w = q
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
+            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
+        ]
+    )
+
+
+def nose(q: Quaternion) -> complex:
+    """The horizontal part of the body's forward axis."""
+    x, y, z, w = q
+    return complex(1 - 2 * (y * y + z * z), 2 * (x * y + z * w))
+
+
+def normalized(q: Quaternion) -> Quaternion:
+    length = hypot(*q)
+    return q[0] / length, q[1] / length, q[2] / length, q[3] / length
+
+
+def slerp(a: Quaternion, b: Quaternion, fraction: float) -> Quaternion:
+    """Turn from ``a`` toward ``b`` the short way; a fraction beyond 0 to 1 extrapolates."""
+    cosine = sum(p * q for p, q in zip(a, b, strict=True))
+    angle = max(acos(min(abs(cosine), 1.0)), 1e-6)
+    u, v = sin((1.0 - fraction) * angle), sin(fraction * angle) * (1.0 if cosine >= 0 else -1.0)
+    return normalized(
+        (u * a[0] + v * b[0], u * a[1] + v * b[1], u * a[2] + v * b[2], u * a[3] + v * b[3])
+    )
+
+
+def unit(vector: complex, fallback: complex = 1j) -> complex:
+    length = abs(vector)
+    return vector / length if length > 1e-12 else fallback

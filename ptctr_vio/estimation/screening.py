@@ -1,0 +1,68 @@
+"""Values that must never reach the estimator's state."""
+
+from dataclasses import replace
+from math import hypot, inf, isnan
+
+import numpy as np
+
+from ptctr_vio import measurements as m
+from ptctr_vio.errors import BadMessage
+from ptctr_vio.estimation.input_log import InputLog
+from ptctr_vio.estimation.rotations import normalized
+
+MAX_SPEED_MPS = 2000.0
+
+
+def screened(sample: m.Stamped) -> m.Stamped:
+    """Return the measurement ready for use, or raise BadMessage."""
+    if isinstance(sample, m.Attitude):
+        length = hypot(*sample.world_from_body)
+        _require(0.5 < length < 2.0, "the quaternion is zero, not finite or far from unit length")
+        if abs(length - 1.0) > 1e-12:
+            return replace(sample, world_from_body=normalized(sample.world_from_body))
+    elif isinstance(sample, m.Altitude):
+        _require(abs(sample.metres) < 1e5, "not finite, or beyond 100 km")
+    elif isinstance(sample, m.Distance):
+        _require(abs(sample.metres) < 1e10, "not finite, or beyond 1e10 m")
+    elif isinstance(sample, m.Range):
+        _require(not isnan(sample.metres), "not a number")
+        if not 0.0 < sample.metres < 1e5:
+            return replace(sample, metres=inf)
+    elif isinstance(sample, m.Pressure):
+        _require(2e3 < sample.pascals < 2e5, "not between 2 and 200 kPa")
+    elif isinstance(sample, m.Velocity):
+        speed = hypot(sample.horizontal_mps.real, sample.horizontal_mps.imag)
+        _require(speed < MAX_SPEED_MPS, "not finite, or beyond 2 km/s")
+    elif isinstance(sample, m.Landmarks):
+        _require(len(sample.ids) <= m.MAX_LANDMARKS, f"more than {m.MAX_LANDMARKS} points")
+    elif isinstance(sample, m.InitialPose):
+        east, north, both = sample.covariance
+        _require(hypot(sample.position.real, sample.position.imag) < 1e9, "not finite")
+        valid = 0.0 <= east < 1e18 and 0.0 <= north < 1e18 and both * both <= east * north
+        _require(valid, "the covariance is not finite and positive")
+    return sample
+
+
+def tidied(landmarks: m.Landmarks, log: InputLog) -> m.Landmarks:
+    """Sort by id, and drop points that are not finite or that share an id."""
+    if len(landmarks.ids) == 0:
+        log.fault("landmarks", "empty")
+        return landmarks
+    order = landmarks.ids.argsort()
+    ids, pixels = landmarks.ids[order], landmarks.pixels[order]
+    good = np.abs(pixels) < 1e6
+    repeated = ids[1:] == ids[:-1]
+    if good.all() and not repeated.any():
+        return m.Landmarks(landmarks.stamp, ids, pixels)
+    if not good.all():
+        log.fault("landmarks", "pixels that are not finite")
+    if repeated.any():
+        log.fault("landmarks", "repeated ids")
+        good[1:] &= ~repeated
+        good[:-1] &= ~repeated
+    return m.Landmarks(landmarks.stamp, ids[good], pixels[good])
+
+
+def _require(condition: bool, cause: str) -> None:
+    if not condition:
+        raise BadMessage(cause)

@@ -1,0 +1,118 @@
+"""Chooses the frames, and holds each until its inputs are in. Only stamps decide."""
+
+from ptctr_vio.errors import BadMessage
+from ptctr_vio.estimation.frame import Frame, Sensors
+from ptctr_vio.estimation.input_log import InputLog
+from ptctr_vio.estimation.screening import tidied
+from ptctr_vio.estimation.series import Series
+from ptctr_vio.measurements import SECOND, Landmarks, Stamped
+from ptctr_vio.settings import EstimatorSettings
+
+MAX_WAITING_PICTURES = 256
+
+
+class Synchronizer:
+    def __init__(self, settings: EstimatorSettings, log: InputLog) -> None:
+        self._log = log
+        self._period = round(settings.period * SECOND)
+        self._max_delay = round(settings.max_delay * SECOND)
+        self.sensors = Sensors(settings)
+        self._pictures: Series[Landmarks] = Series(self._period, MAX_WAITING_PICTURES)
+        self._last_frame: int | None = None
+        self._last_picture = 0
+        self._now = 0
+
+    def add(self, sample: Stamped) -> None:
+        self._now = max(self._now, sample.stamp)
+        if not isinstance(sample, Landmarks):
+            self.sensors.add(sample, self._now)
+        elif self._last_frame is not None and sample.stamp <= self._last_frame:
+            if sample.stamp > self._last_picture:  # Late, but the camera is alive.
+                self._pictures.heard = self._now
+            raise BadMessage("repeated, or too late for its frame")
+        else:
+            self._pictures.add(sample, self._now)
+
+    def missing(self) -> list[str]:
+        """The inputs without which there can be no first frame."""
+        needs = {
+            "landmarks": self._last_frame is not None or self._pictures.stamps,
+            "altitude (or pressure)": self.sensors.altimeter,
+            "imu_distance (or velocity, or range)": self.sensors.odometer
+            or "range" in self.sensors.series,
+        }
+        return [name for name, present in needs.items() if not present]
+
+    def next_frame(self, patient: bool = True, may_start: bool = False) -> Frame | None:
+        """Return the next frame if it is complete, or, unless ``patient``, as it stands."""
+        if self._last_frame is None:
+            return self._first_frame(patient, may_start)
+        picture = self._next_picture(self._last_frame)
+        stamp = picture.stamp if picture else self._next_tick(self._last_frame, patient)
+        if stamp is None or (patient and self._is_waiting(stamp)):
+            return None
+        return self._take(stamp, picture)
+
+    def _first_frame(self, patient: bool, may_start: bool) -> Frame | None:
+        while self._pictures.stamps and not self.missing():
+            stamp = self._pictures.stamps[0]
+            # An optional input that has not spoken yet may only be late.
+            too_soon = not may_start and self._now < stamp + self._max_delay
+            if patient and (too_soon or self._is_waiting(stamp)):
+                return None
+            if self.sensors.series[str(self.sensors.altimeter)].around(stamp):
+                return self._take(stamp, self._pictures.samples[0])
+            self._log.fault("landmarks", "no altitude yet")
+            self._pictures.drop(1)
+        return None
+
+    def _next_picture(self, last_frame: int) -> Landmarks | None:
+        while self._pictures.stamps:
+            stamp = self._pictures.stamps[0]
+            if self._is_due(stamp, self._last_picture, last_frame):
+                return self._pictures.samples[0]
+            self._last_picture = stamp
+            self._pictures.drop(1)
+        return None
+
+    def _next_tick(self, last_frame: int, patient: bool) -> int | None:
+        """While the camera is silent, the odometer's stamps make the frames."""
+        silence = self._now - self._pictures.heard - self._max_delay
+        if silence <= 2.5 * max(self._pictures.interval, self._period):
+            return None
+        if self.sensors.odometer is None:
+            return None
+        previous = last_frame
+        for stamp in self.sensors.series[self.sensors.odometer].stamps:
+            if stamp > last_frame and self._is_due(stamp, previous, last_frame):
+                return None if patient and self._now <= stamp + self._max_delay else stamp
+            previous = stamp
+        return None
+
+    def _is_due(self, stamp: int, previous: int, last_frame: int) -> bool:
+        jitter = min(0.45 * abs(stamp - previous), 0.25 * self._period)
+        return stamp - last_frame >= self._period - jitter
+
+    def _is_waiting(self, stamp: int) -> bool:
+        for topic in self.sensors.in_use():
+            series = self.sensors.series[topic]
+            if not series.covers(stamp) and (
+                series.is_alive(self._now, self._max_delay)
+                or (self._now <= stamp + self._max_delay and series.heard >= self._last_picture)
+            ):
+                return True
+        return False
+
+    def _take(self, stamp: int, picture: Landmarks | None) -> Frame:
+        self._last_frame = stamp
+        if picture is None:
+            self._log.fault("landmarks", "missing at a frame")
+        else:
+            self._last_picture = stamp
+            self._pictures.drop(1)
+            picture = tidied(picture, self._log)
+        for topic in self.sensors.in_use():
+            series = self.sensors.series[topic]
+            if series.stamps[-1] < stamp and series.around(stamp) is None:
+                self._log.fault(topic, "missing at a frame")
+        return self.sensors.frame(stamp, picture)
