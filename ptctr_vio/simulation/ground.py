@@ -1,0 +1,32 @@
+"""Hills as a sum of waves, and where rays meet them."""
+
+import numpy as np
+from numpy.random import Generator
+
+from ptctr_vio.measurements import Floats
+from ptctr_vio.simulation.scenario import Terrain
+
+WAVES = 12
+FARTHEST = 6.0  # Ground further off than this many heights is lost in haze.
+
+
+class Ground:
+    def __init__(self, terrain: Terrain, rng: Generator) -> None:
+        lengths = np.exp(rng.uniform(*np.log(sorted(terrain.wavelengths_m)), WAVES))
+        bearings, self._phases = rng.uniform(0.0, 2 * np.pi, (2, WAVES))
+        self._wave_vectors = 2 * np.pi / lengths * np.array([np.cos(bearings), np.sin(bearings)])
+        self._amplitudes = np.full(WAVES, terrain.hills_m * np.sqrt(2.0 / WAVES))
+        self._elevation = terrain.elevation_m
+        self._is_flat = terrain.hills_m == 0.0
+
+    def height(self, points: Floats) -> Floats:
+        waves = np.sin(points[..., :2] @ self._wave_vectors + self._phases)
+        return waves @ self._amplitudes + self._elevation
+
+    def reach(self, origins: Floats, rays: Floats, iterations: int = 12) -> Floats:
+        """How many of its own lengths each ray runs to the ground; NaN if it finds none."""
+        down = np.where(FARTHEST * rays[:, 2] < -np.hypot(*rays.T[:2]), -rays[:, 2], np.nan)
+        lengths = (origins[..., 2] - self.height(origins)) / down
+        for _ in range(0 if self._is_flat else iterations):
+            lengths = (origins[..., 2] - self.height(origins + lengths[:, None] * rays)) / down
+        return np.where(lengths > 0.0, lengths, np.nan)

@@ -1,0 +1,183 @@
+"""What a scenario file may say. The built-in scenarios are such files too."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ptctr_vio.errors import BadMessage, InputError
+from ptctr_vio.files.calibration import checked
+from ptctr_vio.files.schema import REQUIRED, build, setting
+from ptctr_vio.files.text import read_yaml
+from ptctr_vio.measurements import Calibration
+
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))}
+MAX_DURATION_S = 86_400.0
+OUTAGES = ("cloud", "camera", "altitude", "distance", "imu", "range")
+
+
+@dataclass(frozen=True)
+class Waypoint:
+    east_m: float = setting(REQUIRED, "Position.")
+    north_m: float = setting(REQUIRED, "Position.")
+    up_m: float = setting(REQUIRED, "Height above the datum.", -1e4, 1e5)
+    speed_mps: float = setting(0.0, "Speed toward this point; 0 for the motion's.", 0, 1000)
+    hold_s: float = setting(0.0, "Time to hover here.", 0, MAX_DURATION_S)
+
+
+@dataclass(frozen=True)
+class Motion:
+    log: str = setting("", "A CSV of time_s, east_m, north_m, up_m, qx, qy, qz, qw to fly.")
+    waypoints: tuple[Waypoint, ...] = setting((), "Points to fly through, where there is no log.")
+    corner_s: float = setting(0.0, "Time over which the waypoints' corners are rounded.", 0, 600)
+    speed_mps: float = setting(235.0, "Mean speed.", 0.01, 1000)
+    height_m: float = setting(1200.0, "Mean height of a cruise, flown where neither is given.", 0, 1e5)
+    speed_swing_mps: float = setting(0.0, "Slow swing of a cruise's speed.", 0, 1000)
+    height_swing_m: float = setting(0.0, "Slow swing of a cruise's height.", 0, 1e4)
+    turn_deg: float = setting(0.0, "Size of a cruise's turns, each to a random side.", 0, 360)
+    turn_every_s: float = setting(540.0, "Time between those turns.", 1)
+    bank_deg: float = setting(20.0, "Steepest bank.", 0.1, 80)
+    turbulence_deg: float = setting(0.0, "RMS roll from gusts; pitch gets two thirds.", 0, 30)
+    crab_deg: float = setting(0.0, "Greatest angle between nose and track.", 0, 90)
+    stabilised: bool = setting(False, "The body stays level and points north.")
+
+
+@dataclass(frozen=True)
+class Terrain:
+    elevation_m: float = setting(0.0, "Mean height of the ground.", -1e4, 1e4)
+    hills_m: float = setting(0.0, "RMS height of the hills.", 0, 3000)
+    wavelengths_m: tuple[float, float] = setting((3e3, 2e4), "Shortest and longest.", 1)
+
+
+@dataclass(frozen=True)
+class Sensor:
+    rate_hz: float = setting(2.0, "Samples a second; 0 for no such sensor.", 0, 1000)
+    phase_s: float = setting(0.0, "Time of the first sample.", 0, 3600)
+    delay_s: float = setting(0.0, "Time from a sample's stamp to its arrival.", 0, 60)
+
+
+@dataclass(frozen=True)
+class Camera(Sensor):
+    size_px: tuple[int, int] = setting((1600, 1200), "Width and height.", 64, 16_000)
+    focal_px: float = setting(1100.0, "Focal length.", 10, 1e5)
+    model: str = setting(
+        "plumb_bob", "Lens model.", choices=("plumb_bob", "rational_polynomial", "equidistant")
+    )
+    distortion: tuple[float, ...] = setting((), "The model's coefficients, as in ROS.", -100, 100)
+    mount_deg: tuple[float, float, float] = setting((0, 0, 0), "As camera_mount_deg.", -360, 360)
+    clock_offset_s: float = setting(0.0, "Added to the camera's stamps.", -1e6, 1e6)
+    layout: str = setting("scattered", "Where landmarks lie.", choices=("scattered", "paper"))
+    landmarks: int = setting(40, "How many are in view, or shared in the paper's layout.", 1, 5000)
+    track_life_s: float = setting(3.0, "Mean time until a landmark in view is lost.", 0.01)
+    noise_px: float = setting(0.0, "Gaussian pixel noise.", 0, 100)
+    noise_deg: float = setting(0.0, "Uniform noise of each ray's two angles, as in the paper.", 0, 5)
+    wrong_share: float = setting(0.0, "Share of observations that are wrong.", 0, 1)
+    wrong_px: float = setting(60.0, "How far off they are at most.", 0, 1e4)
+    moving_share: float = setting(0.0, "Share of landmarks on vehicles that drive east.", 0, 1)
+    moving_mps: float = setting(30.0, "Their speed.", -1000, 1000)
+
+    @property
+    def calibration(self) -> Calibration:
+        (width, height), f = self.size_px, self.focal_px
+        matrix = (f, 0.0, (width - 1) / 2, 0.0, f, (height - 1) / 2, 0.0, 0.0, 1.0)
+        count = {"plumb_bob": 5, "rational_polynomial": 8, "equidistant": 4}[self.model]
+        padding = (0.0,) * (count - len(self.distortion))
+        return Calibration(width, height, matrix, self.model, self.distortion + padding)
+
+
+@dataclass(frozen=True)
+class Altimeter(Sensor):
+    noise_m: float = setting(0.0, "Gaussian noise.", 0, 1000)
+
+
+@dataclass(frozen=True)
+class Odometer(Sensor):
+    noise_m: float = setting(0.0, "Bound of the uniform error gained every half second.", 0, 1000)
+    bias_mps: float = setting(0.0, "Speed error at the start.", -1000, 1000)
+    drift_mps_per_h: float = setting(0.0, "Growth of that error.", -1e4, 1e4)
+
+
+@dataclass(frozen=True)
+class Imu(Sensor):
+    tilt_deg: float = setting(0.0, "RMS error of roll and pitch.", 0, 30)
+    heading_deg: float = setting(0.0, "RMS error of heading.", 0, 30)
+    correlation_s: float = setting(600.0, "Correlation time of those errors.", 0.001)
+    heading_bias_deg: float = setting(0.0, "Constant heading error.", -180, 180)
+
+
+@dataclass(frozen=True)
+class RangeFinder(Sensor):
+    noise_m: float = setting(0.0, "Gaussian noise.", 0, 1000)
+    max_m: float = setting(10_000.0, "Longest range.", 1, 1e5)
+
+
+@dataclass(frozen=True)
+class Outage:
+    of: str = setting(REQUIRED, "A silent sensor, or cloud: no landmarks or range.", choices=OUTAGES)
+    start_s: float = setting(REQUIRED, "When it first begins.", 0)
+    duration_s: float = setting(REQUIRED, "How long it lasts.", 0)
+    every_s: float = setting(0.0, "How often it returns; 0 for never.", 0)
+
+
+@dataclass(frozen=True)
+class Faults:
+    lost_share: float = setting(0.0, "Share of messages that never arrive.", 0, 1)
+    repeated_share: float = setting(0.0, "Share that arrive twice.", 0, 1)
+    late_s: float = setting(0.0, "Greatest random delay of each message.", 0, 60)
+    outages: tuple[Outage, ...] = setting((), "Spans without a sensor.")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    duration_s: float = setting(3600.0, "Length, unless the motion ends sooner.", 0.1, MAX_DURATION_S)
+    motion: Motion = setting(Motion(), "")
+    terrain: Terrain = setting(Terrain(), "")
+    camera: Camera = setting(Camera(), "")
+    altitude: Altimeter = setting(Altimeter(), "")
+    distance: Odometer = setting(Odometer(), "")
+    imu: Imu = setting(Imu(), "")
+    range: RangeFinder = setting(RangeFinder(), "")
+    faults: Faults = setting(Faults(), "")
+
+    def without_noise(self) -> "Scenario":
+        return replace(
+            self,
+            camera=replace(self.camera, noise_px=0.0, noise_deg=0.0, wrong_share=0.0),
+            altitude=replace(self.altitude, noise_m=0.0),
+            distance=replace(self.distance, noise_m=0.0, bias_mps=0.0, drift_mps_per_h=0.0),
+            imu=replace(self.imu, tilt_deg=0.0, heading_deg=0.0, heading_bias_deg=0.0),
+            range=replace(self.range, noise_m=0.0),
+        )
+
+
+def load_scenario(name: str, duration_s: float | None = None, noise: bool = True) -> Scenario:
+    """Load a built-in scenario or a file, which may name a built-in one as its ``base``."""
+    path = BUILT_IN.get(name, Path(name).expanduser())
+    if not path.exists():
+        raise InputError(f"the scenario '{name}' is no file, and none of {', '.join(BUILT_IN)}")
+    document = read_yaml(path)
+    try:
+        scenario = scenario_from(document, path.parent)
+    except (InputError, BadMessage) as error:
+        raise InputError(f"{path}: {error}") from error
+    if duration_s is not None:
+        scenario = build(Scenario, {"duration_s": duration_s}, base=scenario)
+    return scenario if noise else scenario.without_noise()
+
+
+def scenario_from(document: dict[str, Any], folder: Path = Path()) -> Scenario:
+    if not document:
+        raise InputError("it is empty")
+    values = dict(document)
+    base = values.pop("base", None)
+    if base is not None and str(base) not in BUILT_IN:
+        raise InputError(f"base must be one of {', '.join(BUILT_IN)}")
+    scenario = build(Scenario, values, base=load_scenario(base) if base else None)
+    checked(scenario.camera.calibration)
+    if scenario.camera.rate_hz == 0.0:
+        raise InputError("camera.rate_hz must be above 0")
+    if len(scenario.motion.waypoints) == 1 and not scenario.motion.waypoints[0].hold_s:
+        raise InputError("motion.waypoints needs a second point, or a hold_s")
+    if scenario.motion.log:
+        log = str(folder / Path(scenario.motion.log).expanduser())
+        scenario = replace(scenario, motion=replace(scenario.motion, log=log))
+    return scenario

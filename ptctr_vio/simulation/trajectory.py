@@ -1,0 +1,127 @@
+"""Where the aircraft truly is: a cruise, a list of waypoints, or a recorded log."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.random import Generator
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.signal import lfilter
+from scipy.spatial.transform import Rotation, Slerp
+
+from ptctr_vio.files.table import read_table
+from ptctr_vio.measurements import Floats
+from ptctr_vio.simulation.scenario import Motion
+
+STEP_S = 0.05
+GRAVITY = 9.81
+
+
+class Trajectory:
+    """Samples of position and attitude, to be read at any time between them."""
+
+    def __init__(self, times: Floats, positions: Floats, world_from_body: Rotation) -> None:
+        self._times, self._positions = times, positions.T.copy()
+        self._attitude = Slerp(times, world_from_body)
+        steps = np.hypot(*np.diff(self._positions[:2]))
+        self._flown = np.concatenate([[0.0], np.cumsum(steps)])
+        self.end_s = float(times[-1])
+
+    def position(self, times: Floats) -> Floats:
+        return np.column_stack([np.interp(times, self._times, axis) for axis in self._positions])
+
+    def world_from_body(self, times: Floats) -> Rotation:
+        return self._attitude(np.clip(times, 0.0, self.end_s))
+
+    def flown(self, times: Floats) -> Floats:
+        return np.interp(times, self._times, self._flown)
+
+
+def plan(motion: Motion, duration_s: float, rng: Generator) -> Trajectory:
+    if motion.log:
+        return _logged(Path(motion.log))
+    times = np.arange(round(duration_s / STEP_S) + 41) * STEP_S
+    course, phases, sides, gusts = (np.random.default_rng(s) for s in rng.integers(2**63, size=4))
+    if motion.waypoints:
+        times, positions = _through_waypoints(motion, times)
+    else:
+        positions = _cruise(motion, times, course, sides)
+    if motion.stabilised:
+        angles = np.tile([np.pi / 2, 0.0, 0.0], (len(times), 1))
+    else:
+        angles = _flown_angles(motion, times, positions, phases, gusts)
+    return Trajectory(times, positions, Rotation.from_euler("ZYX", angles))
+
+
+def wander(rng: Generator, count: int, steps_alike: float, start: Floats) -> Floats:
+    """A Gauss-Markov sequence of unit variance in each column, which goes on from ``start``."""
+    memory = np.exp(-1.0 / steps_alike)
+    white = rng.standard_normal((count, len(start)))
+    gain = [np.sqrt(1.0 - memory**2)]
+    return lfilter(gain, [1.0, -memory], white, axis=0, zi=memory * start[None])[0]
+
+
+def _logged(path: Path) -> Trajectory:
+    table = read_table(path, ["time_s", "east_m", "north_m", "up_m", "qx", "qy", "qz", "qw"])
+    times = table.increasing("time_s", -1e10, 1e10)
+    positions = np.column_stack([table.numbers(f"{axis}_m") for axis in ("east", "north", "up")])
+    quaternions = np.column_stack([table.numbers(f"q{axis}", -1.01, 1.01) for axis in "xyzw"])
+    for index in np.flatnonzero(np.linalg.norm(quaternions, axis=1) < 0.9)[:1]:
+        raise table.error(index, "qw", "the quaternion is not of unit length")
+    if len(times) < 2:
+        raise table.error(0, "time_s", "a log needs at least two rows")
+    return Trajectory(times - times[0], positions, Rotation.from_quat(quaternions))
+
+
+def _through_waypoints(motion: Motion, times: Floats) -> tuple[Floats, Floats]:
+    knots: list[Floats] = []
+    for point in motion.waypoints:
+        here, arrival = np.array([point.east_m, point.north_m, point.up_m]), 0.0
+        if knots:
+            speed = point.speed_mps or motion.speed_mps
+            arrival = knots[-1][0] + float(np.linalg.norm(here - knots[-1][1:])) / speed
+        knots += [np.r_[arrival, here], np.r_[arrival + point.hold_s, here]]
+    when, *where = np.transpose(knots)
+    times = times[: max(int(np.searchsorted(times, when[-1] + 1e-9)), 2)]
+    positions = np.column_stack([np.interp(times, when, axis) for axis in where])
+    if motion.corner_s > 2 * STEP_S:
+        steps = np.diff(positions, axis=0)
+        for _ in range(2):
+            steps = uniform_filter1d(steps, round(motion.corner_s / STEP_S / 2), 0, mode="nearest")
+        positions[1:] = positions[0] + np.cumsum(steps, axis=0)
+    return times, positions
+
+
+def _cruise(motion: Motion, times: Floats, start: Generator, sides: Generator) -> Floats:
+    first_course, speed_phase, height_phase = start.uniform(0.0, 2 * np.pi, 3)
+    speed = motion.speed_mps + motion.speed_swing_mps * np.sin(times / 170.0 + speed_phase)
+    height = motion.height_m + motion.height_swing_m * np.sin(times / 90.0 + height_phase)
+
+    # In each turn the rate rises and falls as a half sine, whose peak takes the steepest bank.
+    peak_rate = GRAVITY * np.tan(np.radians(motion.bank_deg)) / motion.speed_mps
+    turn = np.radians(motion.turn_deg)
+    turn_s = min(max(0.5 * np.pi * turn / peak_rate, 1e-9), motion.turn_every_s)
+    number, into = np.divmod(times + 0.5 * motion.turn_every_s, motion.turn_every_s)
+    side = np.where(sides.random(int(number[-1]) + 1) < 0.5, -1.0, 1.0)[number.astype(int)]
+    rate = 0.5 * np.pi * turn / turn_s * np.sin(np.pi * np.minimum(into / turn_s, 1.0))
+    course = first_course + np.cumsum(side * rate * (number > 0)) * STEP_S
+
+    track = np.cumsum(speed * np.exp(1j * course)) * STEP_S
+    return np.column_stack([(track - track[0]).real, (track - track[0]).imag, height])
+
+
+def _flown_angles(
+    motion: Motion, times: Floats, positions: Floats, phases: Generator, gusts: Generator
+) -> Floats:
+    """Yaw, pitch and roll of coordinated flight, with crab and gusts."""
+    east, north, _ = np.gradient(positions, STEP_S, axis=0).T
+    speed = np.hypot(east, north)
+    moving = speed > 1e-3
+    latest = np.maximum.accumulate(np.where(moving, np.arange(len(times)), moving.argmax()))
+    course = np.unwrap(np.arctan2(north, east)[latest])  # A hover keeps its last course.
+    course = gaussian_filter1d(course, 0.25 / STEP_S, mode="nearest")
+    bank = np.arctan(speed * np.gradient(course, STEP_S) / GRAVITY)
+    bank = np.clip(bank, *np.radians([-motion.bank_deg, motion.bank_deg]))
+    crab = np.radians(motion.crab_deg) * np.sin(times / 400.0 + phases.uniform(0.0, 2 * np.pi))
+    shake = wander(gusts, len(times), 4.0 / STEP_S, gusts.standard_normal(2))
+    shake = 1.04 * np.radians(motion.turbulence_deg) * gaussian_filter1d(shake, 0.3 / STEP_S, 0)
+    return np.column_stack([course + crab, 2 / 3 * shake[:, 0], shake[:, 1] - bank])
