@@ -1,4 +1,7 @@
-"""The two ways in which input can be wrong."""
+"""The two ways in which input can be wrong, and the exit statuses."""
+
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 class InputError(ValueError):

@@ -96,14 +96,17 @@ def _linearise(x: Floats, s0: Points, s1: Points) -> tuple[Points, Points, Float
     """Misfits and their derivatives, as along + i across the flow, and the flow's size."""
     motion = complex(x[6], x[7]) + x[8] * s0 + 1e-12
     nearness = 1.0 + x[9] * s1.real + x[10] * s1.imag
-    by_earlier, by_later = _by_turn(s0), _by_turn(s1)
+    # Taken at the predicted s1, the derivatives claim no knowledge of a heading common to both.
+    expected = s0 + motion * nearness
+    by_earlier, by_later = _by_turn(s0), _by_turn(expected)
     jacobian = np.empty((11, len(s0)), complex)
     jacobian[:3] = -by_earlier * (1.0 + x[8] * nearness)
     jacobian[3:6] = by_later - motion * (x[9] * by_later.real + x[10] * by_later.imag)
-    jacobian[6:] = -nearness, -1j * nearness, -s0 * nearness, -motion * s1.real, -motion * s1.imag
+    jacobian[6:9] = -nearness, -1j * nearness, -s0 * nearness
+    jacobian[9:] = -motion * s1.real, -motion * s1.imag
     size = np.abs(motion)
     to_flow = motion.conj() / size
-    return (s1 - s0 - motion * nearness) * to_flow, jacobian * to_flow, size
+    return (s1 - expected) * to_flow, jacobian * to_flow, size
 
 
 def _by_turn(s: Points) -> Points:

@@ -5,16 +5,18 @@ flow the ground's relief does too. Both scales are learned, so one set of gates 
 """
 
 from dataclasses import dataclass
-from math import radians, sqrt
+from math import inf, radians, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ptctr_vio.measurements import Floats, Points
 
-GATE = 4.0  # Sigmas.
+GATE = 3.7  # Sigmas.
 NOISE = (1e-4, radians(0.2), radians(0.6))  # Least, first and greatest, for one part of a flow.
 RELIEF = (0.01, 0.1, 0.4)  # The same for depth that no plane explains, as a share of the flow.
+FEW = 12  # Fewer landmarks than this cannot show their own noise.
 MEMORY = 60.0  # Degrees of freedom over which the noise is averaged.
 _PAIRS = np.random.default_rng(0).random((2, 96))
 
@@ -68,6 +70,13 @@ class _Affine:
         return max(self.count - 3.0 + unused, 0.0)
 
 
+class _Fit(NamedTuple):
+    affine: _Affine
+    smooth: Points
+    misfit: Points
+    size: Floats
+
+
 class Consensus:
     def __init__(self) -> None:
         self._variance, self._weight = NOISE[1] ** 2, 2.0
@@ -88,27 +97,18 @@ class Consensus:
         if total < 4 and self._wrong > 0.02:  # Too few to check, from a source that errs.
             self._wrong *= 0.9
             return None
-        fit = _Affine(slopes, flows, self.noise)
-        smooth = fit.at(slopes)
-        misfit, size = _resolved(flows, smooth)
-        # A wrong match pulls a fit of few landmarks toward itself, so their gate is narrower.
-        leeway = sqrt(max(fit.freedom() / total, 0.4))
-        if not self._inside(misfit, size, self.noise * leeway).all():
+        fit = self._fit_all(slopes, flows) if total < FEW or self._wrong < 0.02 else None
+        if fit is None:
             agree = self._search(slopes, flows)
-            kept = int(agree.sum())
-            self._wrong += 0.1 * (1.0 - kept / total - self._wrong)
-            if kept < min(max(3, total // 2 + 1), max(6, total // 5)):
-                self._variance, self._weight = (1.5 * self.noise) ** 2, 2.0
-                self._relief = min(1.5 * self._relief, RELIEF[2])
-                return None
             slopes, flows = slopes[agree], flows[agree]
-            fit = _Affine(slopes, flows, self.noise)
-            smooth = fit.at(slopes)
-            misfit, size = _resolved(flows, smooth)
-        else:
-            self._wrong *= 0.9
-        self._learn(misfit, size, fit.freedom())
-        nadir, reach = fit.at_nadir()
+        self._wrong += 0.1 * (1.0 - len(slopes) / total - self._wrong)
+        if fit is None and len(slopes) < min(max(3, total // 2 + 1), max(6, total // 5)):
+            self._variance, self._weight = (1.5 * self.noise) ** 2, 2.0
+            self._relief = min(1.5 * self._relief, RELIEF[2])
+            return None
+        affine, smooth, misfit, size = fit or self._fit(slopes, flows)
+        self._learn(misfit, size, affine.freedom(), is_clean=len(slopes) == total)
+        nadir, reach = affine.at_nadir()
         return Flow(slopes, flows, smooth, nadir, reach * self.noise**2, sqrt(self._variance))
 
     def seed(self, slopes: Points, flows: Points, noise: float) -> Points:
@@ -130,32 +130,56 @@ class Consensus:
         best = np.log(squares + 4.0 * noise**2).sum(axis=1).argmin()
         return offset[best] + gradient[best] * slopes
 
+    def _fit(self, slopes: Points, flows: Points) -> _Fit:
+        affine = _Affine(slopes, flows, self.noise)
+        smooth = affine.at(slopes)
+        return _Fit(affine, smooth, *_resolved(flows, smooth))
+
+    def _fit_all(self, slopes: Points, flows: Points) -> _Fit | None:
+        fit = self._fit(slopes, flows)
+        # A wrong match pulls a fit of few landmarks toward itself, so their gate is narrower.
+        noise = self.noise * sqrt(max(fit.affine.freedom() / len(slopes), 0.4))
+        is_plainly_inside = np.vdot(fit.misfit, fit.misfit).real < (GATE * noise) ** 2
+        return fit if is_plainly_inside or self._inside(fit.misfit, fit.size, noise).all() else None
+
     def _search(self, slopes: Points, flows: Points) -> Mask:
-        noise = self.noise
-        misfit, size = _resolved(flows, self.seed(slopes, flows, noise))
-        agree = self._inside(misfit, size, 1.5 * noise)
+        misfit, size = _resolved(flows, self.seed(slopes, flows, self.noise))
+        # Wrong matches inside a wide gate would keep it wide, so the closest few bound it.
+        rank = max(6, len(slopes) // 5)
+        bound = (
+            inf if len(slopes) < FEW else 2.5 * np.partition(np.abs(misfit), rank)[rank] + NOISE[0]
+        )
+        agree = self._inside(misfit, size, 1.25 * self.noise, bound)
         for _ in range(2):
             if not agree.any():
                 break
-            misfit, size = _resolved(flows, _Affine(slopes[agree], flows[agree], noise).at(slopes))
-            across = np.sort(np.abs(misfit.imag[agree]))
-            if len(across) >= 10:  # Wrong matches inside a wide gate must not keep it wide.
-                noise = max(min(noise, 3.0 * float(across[len(across) // 2])), NOISE[0])
-            agree = self._inside(misfit, size, noise)
+            smooth = _Affine(slopes[agree], flows[agree], self.noise).at(slopes)
+            agree, before = self._inside(*_resolved(flows, smooth), self.noise, bound), agree
+            if (agree == before).all():
+                break
         return agree
 
-    def _inside(self, misfit: Points, size: Floats, noise: float) -> Mask:
-        along = misfit.real**2 / (1.0 + (self._relief / noise * size) ** 2)
-        return misfit.imag**2 + along < (GATE * noise) ** 2
+    def _inside(self, misfit: Points, size: Floats, noise: float, bound: float = inf) -> Mask:
+        along = np.minimum(np.hypot(self._relief * size, noise), bound)
+        return np.hypot(misfit.real / along, misfit.imag / min(noise, bound)) < GATE
 
-    def _learn(self, misfit: Points, size: Floats, freedom: float) -> None:
+    def _learn(self, misfit: Points, size: Floats, freedom: float, is_clean: bool) -> None:
         if freedom < 0.5:
             return
-        across, along = float(misfit.imag @ misfit.imag), float(misfit.real @ misfit.real)
-        self._variance = (self._weight * self._variance + across) / (self._weight + freedom)
+        inflation = len(size) / freedom
+        if is_clean:
+            across, along = (float(part @ part) / freedom for part in (misfit.imag, misfit.real))
+        else:
+            # Nearly right matches pass any gate, and plain squares would widen it without end.
+            # Gaussian weights twice as wide in variance shrink true noise by a known third.
+            squares = inflation * misfit.view(float).reshape(-1, 2) ** 2
+            scales = self.noise**2 + (self._relief * float(size[0])) ** 2, self.noise**2
+            weights = np.exp(squares @ (-0.25 / np.array(scales))) + 1e-30
+            along, across = (1.5 * (weights @ squares) / weights.sum()).tolist()
+        self._variance += (across - self._variance) * freedom / (self._weight + freedom)
         self._weight = min(self._weight + freedom, MEMORY)
-        depth = max(along / freedom - self._variance, 0.0) * len(size) / float(size @ size)
-        relief = sqrt(0.7 * self._relief**2 + 0.3 * depth)
+        depth = (along - self._variance) * len(size) / float(size @ size)
+        relief = sqrt(max(0.8 * self._relief**2 + 0.2 * depth, 0.0))
         self._relief = min(max(relief, RELIEF[0]), RELIEF[2])
 
 

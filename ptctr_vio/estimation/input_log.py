@@ -41,6 +41,11 @@ class InputLog:
         log.lag_s, log.leader = (now - stamp) / SECOND, leader
         log.lagging = log.lagging + 1 if abs(log.lag_s) > OFFSET_S and leader != topic else 0
 
+    def caught_up(self, topic: str) -> None:
+        """The other inputs have followed this one's leap in time."""
+        if topic in self.topics:
+            self.topics[topic].lagging = 0
+
     def clock_offsets(self) -> list[str]:
         return [
             f"{topic} is stamped {abs(log.lag_s):.1f} s "

@@ -1,8 +1,9 @@
 """The estimator as the node, the replay and the benchmarks all use it."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 from ptctr_vio import measurements as m
 from ptctr_vio.errors import BadMessage
@@ -67,6 +68,11 @@ class Localizer:
 
     def waiting_for(self) -> list[str]:
         return ([] if self._lens else ["camera_info"]) + self._synchronizer.missing()
+
+    def facts(self) -> dict[str, Any]:
+        """What a report needs to know of the inputs and the settings."""
+        extras = {"waiting_for": self.waiting_for(), "settings": asdict(self.settings)}
+        return self.log.summary() | extras
 
     def topics_in_use(self) -> list[str]:
         return ["landmarks", *self._synchronizer.sensors.in_use()]

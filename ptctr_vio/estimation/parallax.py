@@ -74,10 +74,13 @@ class Parallax:
 
         noise = self._consensus.noise
         # Where noise rivals the flow, it would pass for the system's strongest direction.
-        is_faint = float(np.vdot(ground.smooth, ground.smooth).real) < len(ground.flow) * (
-            10.0 * noise
-        ) ** 2
-        system = FrameSystem(ground.before, ground.smooth if is_faint else ground.flow, ground.nadir)
+        is_faint = (
+            float(np.vdot(ground.smooth, ground.smooth).real)
+            < len(ground.flow) * (10.0 * noise) ** 2
+        )
+        system = FrameSystem(
+            ground.before, ground.smooth if is_faint else ground.flow, ground.nadir
+        )
         altimeter = self._altimeter(track, frame)
         fusion = self._length(seen, ground, system, track, frame, flown_m)
         forward_variance = 0.0

@@ -41,6 +41,13 @@ def slerp(a: Quaternion, b: Quaternion, fraction: float) -> Quaternion:
     )
 
 
+def body_rates(a: Quaternion, b: Quaternion, dt: float) -> tuple[float, float, float]:
+    """The rates about the body's axes of a small turn from ``a`` to ``b``."""
+    turn = as_matrix(a).T @ as_matrix(b)
+    skew = ((turn - turn.T) / (2.0 * dt)).tolist()
+    return skew[2][1], skew[0][2], skew[1][0]
+
+
 def unit(vector: complex, fallback: complex = 1j) -> complex:
     length = abs(vector)
     return vector / length if length > 1e-12 else fallback

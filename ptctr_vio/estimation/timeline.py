@@ -89,6 +89,8 @@ class Timeline:
         for topic, held in self._held.items():
             agreeing = [each for each in held if earliest <= each.stamp <= to + WINDOW]
             samples += agreeing
+            if agreeing:
+                self._log.caught_up(topic)
             self._held[topic] = deque(each for each in held if each.stamp > to + WINDOW)
             if strays := len(held) - len(agreeing) - len(self._held[topic]):
                 self._log.fault(topic, OFF_CLOCK, strays)

@@ -20,7 +20,7 @@ def body_from_camera(mount_deg: tuple[float, float, float]) -> Floats:
 
 def slopes_of(rays: Floats) -> Points:
     """The paper's image coordinates: (camera - landmark) / depth, as east + i north."""
-    return (rays[:, :2] / rays[:, 2:]).view(complex).ravel()
+    return np.divide(rays[:, :2], rays[:, 2:], order="C").view(complex).ravel()
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,9 @@ class Table:
                 raise self.error(index, column, f"'{cell}' has a point, but other cells use commas")
             text = text.replace(",", ".") if self.decimal_comma else text
             if not _NUMBER.fullmatch(text):
-                raise self.error(index, column, f"'{cell[:40]}' is not a number" if cell else "empty")
+                raise self.error(
+                    index, column, f"'{cell[:40]}' is not a number" if cell else "empty"
+                )
             values[index] = float(text)
             if not low <= values[index] <= high:
                 raise self.error(index, column, f"{cell} is not from {low:g} to {high:g}")
@@ -86,7 +88,9 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
     return Table(path, columns, rows, _has_decimal_commas(columns))
 
 
-def _find_header(path: Path, lines: list[str], required: Sequence[str]) -> tuple[str, int, list[str]]:
+def _find_header(
+    path: Path, lines: list[str], required: Sequence[str]
+) -> tuple[str, int, list[str]]:
     candidates = (
         (separator, index, [_name(cell) for cell in line.split(separator)])
         for index, line in enumerate(lines)

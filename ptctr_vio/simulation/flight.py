@@ -10,7 +10,7 @@ from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
 from ptctr_vio import measurements as m
-from ptctr_vio.errors import InputError
+from ptctr_vio.progress import progress
 from ptctr_vio.simulation import rendering
 from ptctr_vio.simulation.ground import Ground
 from ptctr_vio.simulation.landmarks import LandmarkCamera
@@ -30,8 +30,6 @@ class Flight:
     """Iterating gives (arrival stamp, measurement) in the order of arrival, truth included."""
 
     def __init__(self, scenario: Scenario, seed: int, render: bool = False) -> None:
-        if not 0 <= seed < 2**63:
-            raise InputError(f"the seed must be from 0 to 2^63 - 1, not {seed}")
         self.scenario, self._seed, self._render = scenario, seed, render
         self._camera = rendering.as_rendered(scenario.camera) if render else scenario.camera
         self._path = plan(scenario.motion, scenario.duration_s, self._rng("motion"))
@@ -63,6 +61,12 @@ class Flight:
                 arrival, _, arrived = heapq.heappop(under_way)
                 yield _stamp(arrival), arrived
         yield from ((_stamp(arrival), sample) for arrival, _, sample in sorted(under_way))
+
+    def with_progress(self) -> Iterator[tuple[int, m.Stamped]]:
+        with progress(ceil(self.duration_s), "s") as bar:
+            for arrival, sample in self:
+                bar.update(min((arrival - START) // m.SECOND, bar.total) - bar.n)
+                yield arrival, sample
 
     def topics(self) -> list[str]:
         scenario = self.scenario

@@ -24,7 +24,9 @@ class LandmarkCamera:
         self._ids = np.empty(0, np.int64)
         self._next_id = 0
 
-    def see(self, stamp: int, position: Floats, world_from_camera: Floats, cloud: bool) -> Landmarks:
+    def see(
+        self, stamp: int, position: Floats, world_from_camera: Floats, cloud: bool
+    ) -> Landmarks:
         if cloud:
             self._points, self._ids = self._points[:0], self._ids[:0]
         elif self._camera.layout == "paper":

@@ -10,7 +10,9 @@ from ptctr_vio.files.schema import REQUIRED, build, setting
 from ptctr_vio.files.text import read_yaml
 from ptctr_vio.measurements import Calibration
 
-BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))}
+BUILT_IN = {
+    path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))
+}
 MAX_DURATION_S = 86_400.0
 OUTAGES = ("cloud", "camera", "altitude", "distance", "imu", "range")
 
@@ -30,7 +32,9 @@ class Motion:
     waypoints: tuple[Waypoint, ...] = setting((), "Points to fly through, where there is no log.")
     corner_s: float = setting(0.0, "Time over which the waypoints' corners are rounded.", 0, 600)
     speed_mps: float = setting(235.0, "Mean speed.", 0.01, 1000)
-    height_m: float = setting(1200.0, "Mean height of a cruise, flown where neither is given.", 0, 1e5)
+    height_m: float = setting(
+        1200.0, "Mean height of a cruise, flown where neither is given.", 0, 1e5
+    )
     speed_swing_mps: float = setting(0.0, "Slow swing of a cruise's speed.", 0, 1000)
     height_swing_m: float = setting(0.0, "Slow swing of a cruise's height.", 0, 1e4)
     turn_deg: float = setting(0.0, "Size of a cruise's turns, each to a random side.", 0, 360)
@@ -69,7 +73,9 @@ class Camera(Sensor):
     landmarks: int = setting(40, "How many are in view, or shared in the paper's layout.", 1, 5000)
     track_life_s: float = setting(3.0, "Mean time until a landmark in view is lost.", 0.01)
     noise_px: float = setting(0.0, "Gaussian pixel noise.", 0, 100)
-    noise_deg: float = setting(0.0, "Uniform noise of each ray's two angles, as in the paper.", 0, 5)
+    noise_deg: float = setting(
+        0.0, "Uniform noise of each ray's two angles, as in the paper.", 0, 5
+    )
     wrong_share: float = setting(0.0, "Share of observations that are wrong.", 0, 1)
     wrong_px: float = setting(60.0, "How far off they are at most.", 0, 1e4)
     moving_share: float = setting(0.0, "Share of landmarks on vehicles that drive east.", 0, 1)
@@ -112,7 +118,9 @@ class RangeFinder(Sensor):
 
 @dataclass(frozen=True)
 class Outage:
-    of: str = setting(REQUIRED, "A silent sensor, or cloud: no landmarks or range.", choices=OUTAGES)
+    of: str = setting(
+        REQUIRED, "A silent sensor, or cloud: no landmarks or range.", choices=OUTAGES
+    )
     start_s: float = setting(REQUIRED, "When it first begins.", 0)
     duration_s: float = setting(REQUIRED, "How long it lasts.", 0)
     every_s: float = setting(0.0, "How often it returns; 0 for never.", 0)
@@ -128,7 +136,9 @@ class Faults:
 
 @dataclass(frozen=True)
 class Scenario:
-    duration_s: float = setting(3600.0, "Length, unless the motion ends sooner.", 0.1, MAX_DURATION_S)
+    duration_s: float = setting(
+        3600.0, "Length, unless the motion ends sooner.", 0.1, MAX_DURATION_S
+    )
     motion: Motion = setting(Motion(), "")
     terrain: Terrain = setting(Terrain(), "")
     camera: Camera = setting(Camera(), "")
