@@ -1,0 +1,61 @@
+"""rosbags' message classes, for every ROS release whose layout of our types differs."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from rosbags.interfaces import Nodetype
+from rosbags.typesys import Stores, get_typestore
+
+from ptctr_vio.errors import BadMessage
+from ptctr_vio.messages.topics import TYPES
+
+typestore = cache(get_typestore)
+CURRENT = Stores.ROS2_JAZZY
+_BLANKS = {"string": "", "bool": False, "float32": 0.0, "float64": 0.0}
+
+
+def deserialize(data: bytes, type_name: str, is_ros1: bool) -> Any:
+    """Only standard types are decoded, so a bag's own definitions are never needed."""
+    try:
+        if is_ros1:
+            return typestore(Stores.ROS1_NOETIC).deserialize_ros1(data, type_name)
+        return typestore(CURRENT).deserialize_cdr(data, type_name)
+    except Exception as error:  # Damaged bytes can fail in any way.
+        if type_name == TYPES["range"] and not is_ros1:
+            try:
+                return typestore(Stores.ROS2_HUMBLE).deserialize_cdr(data, type_name)
+            except Exception:
+                pass
+        raise BadMessage("the message cannot be decoded") from error
+
+
+class BagClasses:
+    def new(self, type_name: str) -> Any:
+        return _maker(type_name)()
+
+    def octets(self, data: bytes) -> Any:
+        return np.frombuffer(data, np.uint8)
+
+    def doubles(self, values: Sequence[float]) -> Any:
+        return np.array(values, float)
+
+
+@cache
+def _maker(type_name: str) -> Callable[[], Any]:
+    """rosbags' classes have no defaults."""
+    store = typestore(CURRENT)
+    makers = [_field_maker(*field) for _, field in store.fielddefs[type_name][1]]
+    return lambda: store.types[type_name](*[make() for make in makers])
+
+
+def _field_maker(node: Nodetype, detail: Any) -> Callable[[], Any]:
+    if node == Nodetype.BASE:
+        return lambda: _BLANKS.get(detail[0], 0)
+    if node == Nodetype.NAME:
+        return _maker(detail)
+    (item_node, item), length = detail
+    if item_node != Nodetype.BASE or item[0] == "string":
+        return list
+    return lambda: np.zeros(length if node == Nodetype.ARRAY else 0, item[0])

@@ -1,0 +1,159 @@
+"""Which of a bag's topics feeds which input: as remapped, else by name, else by type."""
+
+import os
+import re
+from collections.abc import Sequence
+
+from ptctr_vio.bags.reader import Bag
+from ptctr_vio.bags.storage import Channel
+from ptctr_vio.errors import InputError
+from ptctr_vio.messages import topics
+from ptctr_vio.messages.truth import TRUTH_TYPES
+
+ROLES = {
+    **{role: (kind,) for role, kind in topics.LOCALIZER_INPUTS.items()},
+    "velocity": (topics.TYPES["velocity"], topics.ODOMETRY),
+    "image": (topics.IMAGE, topics.COMPRESSED_IMAGE),
+    "ground_truth": TRUTH_TYPES,
+}
+_OTHER_NAMES = {
+    "image": ("image/compressed", "image_raw", "image_raw/compressed"),
+    "imu": ("imu/data",),
+    "pressure": ("imu/static_pressure",),
+    "velocity": ("local_position/velocity_local",),
+    "range": ("rangefinder/rangefinder",),
+}
+# A topic is never taken by its type alone where that could feed in the truth, a command or a result.
+_NOT_AN_INPUT = re.compile(r"truth|(^|[/_])gt($|[/_])|mocap|gps|cmd|setpoint|clicked|/tracks$")
+
+
+class Discovery:
+    """Finds ``chosen``, the topic of each input, or raises an error that lists what to add."""
+
+    def __init__(self, bag: Bag, remaps: Sequence[str], needs_camera_info: bool) -> None:
+        self._bag = bag
+        self._free = sorted(channel for channel, count in bag.counts.items() if count)
+        self._ignored: set[str] = set()
+        self._lacks: list[str] = []
+        self._home = ""
+        self.chosen: dict[str, Channel] = {}
+        self.warnings: list[str] = []
+        for remap in remaps:
+            self._remap(remap)
+
+        self._need("landmarks", "image")
+        self._leave_other_aircraft()
+        if needs_camera_info:
+            self._need("camera_info")
+        self._need("altitude", "pressure")
+        self._want("range")
+        self._need("imu_distance", "velocity", "odometry", optional="range" in self.chosen)
+        self._need("imu", optional=True)
+        self._want("initialpose")
+        self._want("ground_truth")
+        if self._lacks:
+            raise InputError("\n".join([bag.listing(), "It lacks:", *self._lacks]))
+
+    def _remap(self, text: str) -> None:
+        left, mark, right = (part.strip() for part in text.partition(":="))
+        if not mark:
+            raise InputError(f"--remap takes INPUT:=TOPIC, not '{text}'")
+        for name, topic in (
+            (left, right),
+            (right, left),
+        ):  # `ros2 bag play` has them this way round.
+            role = name.strip("/").removesuffix("/compressed")
+            if role in ROLES and topic in ("", "none"):
+                self._ignored.add(role)
+                return
+            found = [each for each in self._free if each.topic.strip("/") == topic.strip("/")]
+            if role in ROLES and found:
+                if found[0].type not in ROLES[role]:
+                    wanted = " or ".join(ROLES[role])
+                    raise InputError(f"--remap {text}: {topic} is {found[0].type}, not {wanted}")
+                self._choose(role, found[0])
+                return
+        raise InputError(
+            f"--remap {text}: one side must be a topic with messages, and the other one of "
+            f"{', '.join(ROLES)}\n{self._bag.listing()}"
+        )
+
+    def _need(self, *roles: str, optional: bool = False) -> None:
+        role, candidates = self._find(roles)
+        if len(candidates) > 1:
+            self._lacks.append(f"  one choice of {role}; add {_options(role, candidates)}")
+        elif not candidates and not optional:
+            wanted = " or ".join(f"{each} ({ROLES[each][0]})" for each in roles)
+            fitting = [(r, c) for r in roles for c in self._free if c.type in ROLES[r]]
+            hint = _options(fitting[0][0], [fitting[0][1]]) if fitting else f"--remap {role}:=TOPIC"
+            self._lacks.append(f"  {wanted}; if it is there under another name, add {hint}")
+
+    def _want(self, role: str) -> None:
+        _, candidates = self._find((role,))
+        if len(candidates) > 1:
+            self.warnings.append(f"{role} is not used; to use it, add {_options(role, candidates)}")
+
+    def _find(self, roles: Sequence[str]) -> tuple[str, list[Channel]]:
+        for role in roles:
+            if role in self.chosen:
+                return role, [self.chosen[role]]
+        for match in (self._by_name, self._by_type):
+            for role in roles:
+                if role not in self._ignored and (candidates := match(role)):
+                    if len(candidates) == 1:
+                        self._choose(role, candidates[0])
+                    return role, candidates
+        return roles[0], []
+
+    def _by_name(self, role: str) -> list[Channel]:
+        for name in (role, *_OTHER_NAMES.get(role, ())):
+            named = [
+                each
+                for each in self._free
+                if each.type in ROLES[role]
+                and f"/{each.topic}".endswith(f"/{name}")
+                and (role == "ground_truth" or not _NOT_AN_INPUT.search(each.topic))
+            ]
+            if named:
+                nearest = max(map(self._nearness, named))
+                return [each for each in named if self._nearness(each) == nearest]
+        return []
+
+    def _by_type(self, role: str) -> list[Channel]:
+        fitting = [each for each in self._free if each.type in ROLES[role]]
+        if role == "ground_truth":
+            fitting = [each for each in fitting if not self._is_a_result(each)]
+            return [each for each in fitting if "truth" in each.topic] or fitting
+        is_unsafe = (topics.ODOMETRY, topics.POSE_WITH_COVARIANCE)
+        return [c for c in fitting if c.type not in is_unsafe and not _NOT_AN_INPUT.search(c.topic)]
+
+    def _is_a_result(self, channel: Channel) -> bool:
+        """The localizer's own outputs stand beside its pose."""
+        space, _, name = channel.topic.rpartition("/")
+        has_pose = self._bag.counts[Channel(f"{space}/pose", topics.POSE_WITH_COVARIANCE)] > 0
+        is_ours = has_pose and name in ("pose", "odom", "fix")
+        return is_ours or bool(re.search("goal|setpoint|initialpose|odometry/out", channel.topic))
+
+    def _nearness(self, channel: Channel) -> tuple[int, bool]:
+        space = channel.topic.strip("/").split("/")[:-1]
+        shared = len(os.path.commonprefix([space, self._home.strip("/").split("/")]))
+        return shared, shared == len(space)
+
+    def _leave_other_aircraft(self) -> None:
+        camera = self.chosen.get("landmarks") or self.chosen.get("image")
+        if camera is None:
+            return
+        self._home, _, name = camera.topic.rpartition("/")
+        twins = [each.topic for each in self._free if each.topic.endswith(f"/{name}")]
+        others = tuple(
+            space for twin in twins if not camera.topic.startswith(space := twin.removesuffix(name))
+        )
+        self._free = [each for each in self._free if not each.topic.startswith(others)]
+
+    def _choose(self, role: str, channel: Channel) -> None:
+        self.chosen[role] = channel
+        self._free.remove(channel)
+
+
+def _options(role: str, candidates: Sequence[Channel]) -> str:
+    return " or ".join(f"--remap {role}:={each.topic}" for each in candidates)

@@ -1,0 +1,126 @@
+"""Messages to measurements. A message that cannot be read raises BadMessage."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from math import hypot, inf, isnan
+from typing import Any
+
+import numpy as np
+
+from ptctr_vio import measurements as m
+from ptctr_vio.errors import BadMessage
+from ptctr_vio.estimation.rotations import as_matrix, normalized
+from ptctr_vio.messages import topics
+
+_FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
+_MAX_FIELDS = 256
+
+
+def stamp_of(message: Any) -> int:
+    stamp = message.header.stamp
+    return stamp.sec * m.SECOND + stamp.nanosec
+
+
+def quaternion_of(q: Any) -> m.Quaternion:
+    return q.x, q.y, q.z, q.w
+
+
+def landmarks(cloud: Any) -> m.Landmarks:
+    width, height, step = cloud.width, cloud.height, cloud.point_step
+    if width * height == 0:
+        return m.Landmarks(stamp_of(cloud), np.empty(0, np.int64), np.empty(0, complex))
+    if width * height > m.MAX_LANDMARKS:
+        raise BadMessage(f"more than {m.MAX_LANDMARKS} points")
+    fields = tuple((f.name, f.offset, f.datatype) for f in cloud.fields[:_MAX_FIELDS])
+    layout = _layout(fields, step, bool(cloud.is_bigendian))
+    row = max(cloud.row_step, width * step)
+    if len(cloud.data) < (height - 1) * row + width * step:
+        raise BadMessage("the cloud holds fewer bytes than its size declares")
+    points = np.ndarray((height, width), layout, cloud.data, strides=(row, step))
+    pixels = np.empty(width * height, complex)
+    with np.errstate(invalid="ignore"):
+        pixels.real, pixels.imag = points["u"].ravel(), points["v"].ravel()
+    return m.Landmarks(stamp_of(cloud), points["id"].astype(np.int64).ravel(), pixels)
+
+
+@lru_cache(maxsize=8)
+def _layout(fields: tuple[tuple[str, int, int], ...], step: int, big_endian: bool) -> np.dtype:
+    found = {name: (offset, _FIELD_TYPES.get(code, "?")) for name, offset, code in fields}
+    if not {"id", "u", "v"} <= found.keys():
+        raise BadMessage("the cloud lacks one of the fields id, u and v")
+    offsets, kinds = zip(found["id"], found["u"], found["v"], strict=True)
+    if kinds[0][0] not in "iu" or kinds[1][0] != "f" or kinds[2][0] != "f":
+        raise BadMessage("id must be an integer field, and u and v floats")
+    if any(
+        offset + int(kind[1]) > min(step, 2**20)
+        for offset, kind in zip(offsets, kinds, strict=True)
+    ):
+        raise BadMessage("a field lies outside point_step")
+    formats = [(">" if big_endian else "<") + kind for kind in kinds]
+    return np.dtype({"names": ["id", "u", "v"], "formats": formats, "offsets": list(offsets)})
+
+
+def camera_info(info: Any) -> m.CameraInfo:
+    k, d = (info.k, info.d) if hasattr(info, "k") else (info.K, info.D)  # ROS 1 has capitals.
+    if len(d) > 14:
+        raise BadMessage("more than 14 distortion coefficients")
+    fx, skew, cx, a, fy, cy, b, c, one = map(float, k)
+    # The calibration is of the whole sensor; binning and a region of interest change the pixels.
+    across, down = max(info.binning_x, 1), max(info.binning_y, 1)
+    cx, cy = (cx - info.roi.x_offset) / across, (cy - info.roi.y_offset) / down
+    matrix = (fx / across, skew / across, cx, a, fy / down, cy, b, c, one)
+    size = (info.roi.width or info.width) // across, (info.roi.height or info.height) // down
+    calibration = m.Calibration(*size, matrix, info.distortion_model, tuple(map(float, d)))
+    return m.CameraInfo(stamp_of(info), calibration)
+
+
+def attitude(imu: Any) -> m.Attitude:
+    roll, pitch, heading = imu.orientation_covariance[::4].tolist()
+    if roll == -1.0:
+        raise BadMessage("it has no orientation")
+    rates = imu.angular_velocity.x, imu.angular_velocity.y, imu.angular_velocity.z
+    has_rates = imu.angular_velocity_covariance[0] != -1.0 and hypot(*rates) < 100.0
+    rotation = quaternion_of(imu.orientation)
+    return m.Attitude(
+        stamp_of(imu), rotation, max(roll, pitch), heading, rates if has_rates else None
+    )
+
+
+def range_(reading: Any) -> m.Range:
+    metres, longest = reading.range, reading.max_range
+    in_reach = metres >= reading.min_range and not 0.0 < longest <= metres
+    variance = getattr(reading, "variance", 0.0)  # Humble has none.
+    return m.Range(stamp_of(reading), metres if in_reach or isnan(metres) else inf, variance)
+
+
+def velocity(twist: Any) -> m.Velocity:
+    return m.Velocity(stamp_of(twist), complex(twist.twist.linear.x, twist.twist.linear.y))
+
+
+def odometry_velocity(odometry: Any) -> m.Velocity:
+    """The twist of an Odometry is in the body frame."""
+    linear, rotation = odometry.twist.twist.linear, quaternion_of(odometry.pose.pose.orientation)
+    if not (0.5 < hypot(*rotation) < 2.0 and hypot(linear.x, linear.y, linear.z) < inf):
+        raise BadMessage("the quaternion is zero, or a value is not finite")
+    east, north, _ = as_matrix(normalized(rotation)) @ (linear.x, linear.y, linear.z)
+    return m.OdometryVelocity(stamp_of(odometry), complex(east, north))
+
+
+def initial_pose(pose: Any) -> m.InitialPose:
+    point, c = pose.pose.pose.position, pose.pose.covariance.tolist()
+    return m.InitialPose(stamp_of(pose), complex(point.x, point.y), (c[0], c[7], c[1]))
+
+
+_TYPES = topics.LOCALIZER_INPUTS
+DECODERS: dict[str, Callable[[Any], m.Stamped]] = {
+    _TYPES["landmarks"]: landmarks,
+    _TYPES["camera_info"]: camera_info,
+    _TYPES["altitude"]: lambda point: m.Altitude(stamp_of(point), point.point.z),
+    _TYPES["pressure"]: lambda air: m.Pressure(stamp_of(air), air.fluid_pressure),
+    _TYPES["imu_distance"]: lambda flown: m.Distance(stamp_of(flown), flown.vector.x),
+    _TYPES["velocity"]: velocity,
+    _TYPES["odometry"]: odometry_velocity,
+    _TYPES["imu"]: attitude,
+    _TYPES["range"]: range_,
+    _TYPES["initialpose"]: initial_pose,
+}

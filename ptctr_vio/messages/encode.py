@@ -1,0 +1,103 @@
+"""Measurements to messages. Every number is cast: rclpy serialises an int in a float as garbage."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from ptctr_vio import measurements as m
+from ptctr_vio.messages.topics import TYPES
+
+_POINT = np.dtype([("u", "<f8"), ("v", "<f8"), ("id", "<u4")])
+_FLOAT64, _UINT32 = 8, 6
+
+
+class Classes(Protocol):
+    """What differs between rclpy's message classes and rosbags'."""
+
+    def new(self, type_name: str) -> Any: ...
+    def octets(self, data: bytes) -> Any: ...
+    def doubles(self, values: Sequence[float]) -> Any: ...
+
+
+def stamped(classes: Classes, type_name: str, stamp: int, frame: str) -> Any:
+    message = classes.new(type_name)
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, m.SECOND)
+    message.header.frame_id = frame
+    return message
+
+
+def set_xyz(target: Any, x: float, y: float, z: float) -> None:
+    target.x, target.y, target.z = float(x), float(y), float(z)
+
+
+def set_pose(pose: Any, position: complex, up_m: float, rotation: m.Quaternion) -> None:
+    set_xyz(pose.position, position.real, position.imag, up_m)
+    set_quaternion(pose.orientation, rotation)
+
+
+def set_quaternion(target: Any, rotation: m.Quaternion) -> None:
+    target.x, target.y, target.z, target.w = map(float, rotation)
+
+
+def encode(classes: Classes, sample: m.Stamped) -> Any:
+    """The message that carries ``sample`` on its topic."""
+    message = stamped(classes, TYPES[sample.topic], sample.stamp, _frame_of(sample))
+    match sample:
+        case m.Landmarks():
+            _fill_cloud(classes, message, sample)
+        case m.Altitude():
+            message.point.z = float(sample.metres)
+        case m.Distance():
+            message.vector.x = float(sample.metres)
+        case m.Attitude():
+            set_quaternion(message.orientation, sample.world_from_body)
+            tilt = sample.tilt_variance
+            message.orientation_covariance[::4] = tilt, tilt, sample.heading_variance
+            message.angular_velocity_covariance[0] = -1.0
+            message.linear_acceleration_covariance[0] = -1.0
+        case m.Range():
+            message.radiation_type, message.max_range = 1, 1e5
+            message.range = float(sample.metres)
+            if hasattr(message, "variance"):
+                message.variance = float(sample.variance)
+        case m.Truth():
+            set_pose(message.pose, sample.position, sample.up_m, sample.world_from_body)
+        case m.CameraInfo():
+            _fill_camera_info(classes, message, sample.calibration)
+        case m.Jpeg():
+            message.format, message.data = "jpeg", classes.octets(sample.data)
+        case m.Image():
+            message.height, message.width = sample.grey.shape
+            message.encoding, message.step = "mono8", message.width
+            message.data = classes.octets(sample.grey.tobytes())
+        case _:
+            raise TypeError(f"nothing publishes {sample.topic}")
+    return message
+
+
+def _frame_of(sample: m.Stamped) -> str:
+    if isinstance(sample, (m.Truth, m.Altitude)):
+        return "odom"
+    return "base_link" if isinstance(sample, (m.Attitude, m.Distance)) else "camera"
+
+
+def _fill_cloud(classes: Classes, cloud: Any, landmarks: m.Landmarks) -> None:
+    points = np.empty(len(landmarks.ids), _POINT)
+    points["id"] = landmarks.ids
+    points["u"], points["v"] = landmarks.pixels.real, landmarks.pixels.imag
+    for name, offset, code in (("u", 0, _FLOAT64), ("v", 8, _FLOAT64), ("id", 16, _UINT32)):
+        field = classes.new("sensor_msgs/msg/PointField")
+        field.name, field.offset, field.datatype, field.count = name, offset, code, 1
+        cloud.fields.append(field)
+    cloud.height, cloud.width, cloud.is_dense = 1, len(points), True
+    cloud.point_step, cloud.row_step = _POINT.itemsize, points.nbytes
+    cloud.data = classes.octets(points.tobytes())
+
+
+def _fill_camera_info(classes: Classes, info: Any, calibration: m.Calibration) -> None:
+    info.width, info.height = calibration.width, calibration.height
+    info.distortion_model, info.d = calibration.model, classes.doubles(calibration.coefficients)
+    info.k[:] = calibration.matrix
+    info.r[::4] = 1.0
+    info.p.reshape(3, 4)[:, :3] = np.reshape(calibration.matrix, (3, 3))

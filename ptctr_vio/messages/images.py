@@ -1,0 +1,97 @@
+"""Image messages and files to 8-bit grey, without cv_bridge."""
+
+import io
+import re
+import warnings
+from typing import Any
+
+import cv2
+import numpy as np
+import PIL.Image
+
+from ptctr_vio.errors import BadMessage
+from ptctr_vio.measurements import Image
+from ptctr_vio.messages.decode import stamp_of
+
+MAX_PIXELS = 100_000_000
+_TOO_LARGE = f"larger than {MAX_PIXELS // 10**6} megapixels"
+_TO_GREY = {
+    "rgb": cv2.COLOR_RGB2GRAY,
+    "bgr": cv2.COLOR_BGR2GRAY,
+    "rgba": cv2.COLOR_RGBA2GRAY,
+    "bgra": cv2.COLOR_BGRA2GRAY,
+    "bayer_rggb": cv2.COLOR_BayerBG2GRAY,
+    "bayer_bggr": cv2.COLOR_BayerRG2GRAY,
+    "bayer_gbrg": cv2.COLOR_BayerGR2GRAY,
+    "bayer_grbg": cv2.COLOR_BayerGB2GRAY,
+}
+_LUMA_BYTE = {"yuv422": 1, "uyvy": 1, "yuv422_yuy2": 0, "yuyv": 0}
+
+
+def image(message: Any) -> Image:
+    """Read an Image or a CompressedImage."""
+    grey = from_file_bytes(bytes(message.data)) if hasattr(message, "format") else _raw(message)
+    return Image(stamp_of(message), grey)
+
+
+def from_file_bytes(data: bytes) -> np.ndarray:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            width, height = PIL.Image.open(io.BytesIO(data)).size  # Only the header is read.
+    except PIL.Image.DecompressionBombError as error:
+        raise BadMessage(_TOO_LARGE) from error
+    except (OSError, ValueError) as error:
+        raise BadMessage("not a picture in a known format") from error
+    if width * height > MAX_PIXELS:
+        raise BadMessage(_TOO_LARGE)
+    # The calibration is of the sensor's rows and columns, however the camera was held.
+    flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
+    grey = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
+    if grey is None:
+        raise BadMessage("the picture is damaged")
+    return _eight_bits(grey)
+
+
+def _raw(message: Any) -> np.ndarray:
+    height, width, encoding = message.height, message.width, message.encoding.lower()
+    if height * width > MAX_PIXELS:
+        raise BadMessage(_TOO_LARGE)
+    kind, channels, size = _format(encoding)
+    step = message.step or width * channels * size
+    if (
+        min(height, width) < 4
+        or step < width * channels * size
+        or len(message.data) < height * step
+    ):
+        raise BadMessage("the image is empty, or holds fewer bytes than its size declares")
+    dtype = f"{'>' if message.is_bigendian else '<'}u{size}"
+    strides = step, channels * size, size
+    pixels = np.ndarray((height, width, channels), dtype, message.data, strides=strides)
+    pixels = pixels.astype(f"u{size}")
+    if kind in _TO_GREY:
+        return _eight_bits(cv2.cvtColor(pixels, _TO_GREY[kind]))
+    return _eight_bits(np.ascontiguousarray(pixels[:, :, _LUMA_BYTE.get(kind, 0)]))
+
+
+def _format(encoding: str) -> tuple[str, int, int]:
+    """The kind of pixel, its channels, and the bytes in each."""
+    if encoding in _LUMA_BYTE:
+        return encoding, 2, 1
+    if found := re.fullmatch(r"(8|16)uc([134])", encoding):
+        encoding = {"1": "mono", "3": "bgr", "4": "bgra"}[found[2]] + found[1]
+    found = re.fullmatch(r"(\D+)(8|16)", encoding)
+    if found is None or found[1] not in ("mono", *_TO_GREY):
+        raise BadMessage("the encoding is not mono, rgb, bgr, bayer or yuv422")
+    channels = len(found[1]) if found[1][:3] in ("rgb", "bgr") else 1
+    return found[1], channels, int(found[2]) // 8
+
+
+def _eight_bits(grey: np.ndarray) -> np.ndarray:
+    """A deeper image may use 10 bits or a narrow thermal band, so its own range is stretched."""
+    if grey.dtype == np.uint8:
+        return grey
+    low, high = np.percentile(np.nan_to_num(grey[::8, ::8]), [0.1, 99.9])
+    # A blank image stays blank: a span under 2% of the level is not stretched further.
+    gain = 255.0 / max(high - low, 0.02 * high, 64.0)
+    return np.nan_to_num((grey - np.float32(low)) * np.float32(gain)).clip(0, 255).astype(np.uint8)

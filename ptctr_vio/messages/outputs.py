@@ -1,0 +1,112 @@
+"""Estimates as messages, and back again for whoever records a live run."""
+
+import json
+from dataclasses import fields
+from typing import Any
+
+from ptctr_vio.estimation.carrier import Carried
+from ptctr_vio.estimation.rotations import as_matrix
+from ptctr_vio.geodesy import Fix
+from ptctr_vio.measurements import Estimate
+from ptctr_vio.messages import topics
+from ptctr_vio.messages.decode import quaternion_of, stamp_of
+from ptctr_vio.messages.encode import Classes, set_pose, set_quaternion, set_xyz, stamped
+
+_LEAST_VARIANCE = 1e-9  # A zero would read as "unknown", and cannot be inverted.
+_IN_POSE = ("stamp", "position", "up_m", "world_from_body", "covariance", "velocity_mps")
+_DETAILS = [field.name for field in fields(Estimate) if field.name not in _IN_POSE]
+
+
+class Outputs:
+    def __init__(self, classes: Classes, world_frame: str, body_frame: str) -> None:
+        self._classes, self._world, self._body = classes, world_frame, body_frame
+
+    def pose(self, estimate: Estimate) -> Any:
+        message = self._new(topics.POSE_WITH_COVARIANCE, estimate.stamp)
+        _fill_pose(message.pose, estimate)
+        return message
+
+    def path_point(self, estimate: Estimate) -> Any:
+        message = self._new(topics.POSE, estimate.stamp)
+        set_pose(message.pose, estimate.position, estimate.up_m, estimate.world_from_body)
+        return message
+
+    def path(self, stamp: int, points: list[Any]) -> Any:
+        message = self._new("nav_msgs/msg/Path", stamp)
+        message.poses = points
+        return message
+
+    def odometry(self, carried: Carried) -> Any:
+        state = carried.state
+        message = self._new(topics.ODOMETRY, state.stamp)
+        message.child_frame_id = self._body
+        _fill_pose(message.pose, state)
+        world_from_body = as_matrix(state.world_from_body)
+        velocity = state.velocity_mps.real, state.velocity_mps.imag, state.climb_mps
+        set_xyz(message.twist.twist.linear, *(world_from_body.T @ velocity))
+        set_xyz(message.twist.twist.angular, *carried.body_rates)
+        variances = [state.velocity_variance] * 2 + [carried.climb_variance]
+        covariance = message.twist.covariance.reshape(6, 6)
+        covariance[:3, :3] = world_from_body.T * variances @ world_from_body
+        message.twist.covariance[::7] += [_LEAST_VARIANCE] * 3 + [carried.rate_variance] * 3
+        return message
+
+    def transform(self, state: Estimate) -> Any:
+        message = self._new("geometry_msgs/msg/TransformStamped", state.stamp)
+        message.child_frame_id = self._body
+        set_xyz(message.transform.translation, state.position.real, state.position.imag, state.up_m)
+        set_quaternion(message.transform.rotation, state.world_from_body)
+        return message
+
+    def fix(self, estimate: Estimate, fix: Fix) -> Any:
+        message = stamped(self._classes, topics.FIX, estimate.stamp, self._body)
+        message.status.status = 0  # A fix, from no satellite service.
+        message.latitude, message.longitude = map(float, fix)
+        message.altitude = float(estimate.up_m)
+        east, north, both = estimate.covariance
+        message.position_covariance[[0, 1, 3, 4, 8]] = east, both, both, north, estimate.up_variance
+        message.position_covariance_type = 3  # Known.
+        return message
+
+    def details(self, estimate: Estimate) -> Any:
+        values = {name: json.dumps(getattr(estimate, name)) for name in _DETAILS}
+        return self.diagnostics(estimate.stamp, "frame", 0, estimate.status, values)
+
+    def diagnostics(
+        self, stamp: int, name: str, level: int, text: str, values: dict[str, str]
+    ) -> Any:
+        status = self._classes.new("diagnostic_msgs/msg/DiagnosticStatus")
+        status.level, status.name, status.message = bytes([level]), name, text
+        status.hardware_id = "ptctr_vio"
+        for key, value in values.items():
+            pair = self._classes.new("diagnostic_msgs/msg/KeyValue")
+            pair.key, pair.value = key, value
+            status.values.append(pair)
+        message = self._new(topics.DIAGNOSTICS, stamp)
+        message.status.append(status)
+        return message
+
+    def _new(self, type_name: str, stamp: int) -> Any:
+        return stamped(self._classes, type_name, stamp, self._world)
+
+
+def estimate_from(pose: Any, details: Any) -> Estimate:
+    """Join a frame's two messages. Neither carries the velocity."""
+    point, c = pose.pose.pose.position, pose.pose.covariance.tolist()
+    return Estimate(
+        stamp=stamp_of(pose),
+        position=complex(point.x, point.y),
+        up_m=point.z,
+        world_from_body=quaternion_of(pose.pose.pose.orientation),
+        covariance=(c[0], c[7], c[1]),
+        velocity_mps=0j,
+        **{pair.key: json.loads(pair.value) for pair in details.status[0].values},
+    )
+
+
+def _fill_pose(target: Any, state: Estimate) -> None:
+    set_pose(target.pose, state.position, state.up_m, state.world_from_body)
+    east, north, both = state.covariance
+    others = state.up_variance, state.tilt_variance, state.tilt_variance, state.heading_variance
+    target.covariance[::7] = east, north, *(max(each, _LEAST_VARIANCE) for each in others)
+    target.covariance[1] = target.covariance[6] = both

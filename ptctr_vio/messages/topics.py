@@ -1,0 +1,29 @@
+"""The message type of every topic."""
+
+POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
+IMAGE = "sensor_msgs/msg/Image"
+COMPRESSED_IMAGE = "sensor_msgs/msg/CompressedImage"
+ODOMETRY = "nav_msgs/msg/Odometry"
+POSE = "geometry_msgs/msg/PoseStamped"
+POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+FIX = "sensor_msgs/msg/NavSatFix"
+DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
+
+LOCALIZER_INPUTS = {
+    "camera_info": "sensor_msgs/msg/CameraInfo",
+    "initialpose": POSE_WITH_COVARIANCE,
+    "altitude": "geometry_msgs/msg/PointStamped",
+    "pressure": "sensor_msgs/msg/FluidPressure",
+    "imu_distance": "geometry_msgs/msg/Vector3Stamped",
+    "velocity": "geometry_msgs/msg/TwistStamped",
+    "odometry": ODOMETRY,
+    "imu": "sensor_msgs/msg/Imu",
+    "range": "sensor_msgs/msg/Range",
+    "landmarks": POINT_CLOUD,
+}
+TYPES = {
+    **LOCALIZER_INPUTS,
+    "image": IMAGE,
+    "image/compressed": COMPRESSED_IMAGE,
+    "ground_truth": POSE,
+}
