@@ -1,0 +1,118 @@
+"""Keeps landmarks with lasting ids, in video and in photos seconds apart."""
+
+import cv2
+import numpy as np
+
+from ptctr_vio.measurements import SECOND, Image, Landmarks
+from ptctr_vio.settings import TrackerSettings
+from ptctr_vio.vision.corners import find_corners
+from ptctr_vio.vision.flow import Followed, alike, follow, inside, mapped
+from ptctr_vio.vision.wide import MIN_CONFIRMED, Picture, match_wide
+
+PHOTO_GAP = SECOND  # Pictures further apart than this are photos, not video.
+PHOTO_DENSITY = 5  # Photos may barely overlap, so they get this many times the landmarks.
+WIDE_GAP = 2 * SECOND // 5  # A wide match is slow, so video gets at most one in this time.
+REFILL_BELOW = 0.85
+MIN_CORRELATION = 0.8
+
+
+class Tracker:
+    def __init__(self, settings: TrackerSettings) -> None:
+        self._settings = settings
+        self._picture: Picture | None = None
+        self._stamp = self._wide_stamp = 0
+        self._points = self._moves = np.empty((0, 2), np.float32)
+        self._ids = np.empty(0, np.int64)
+        self._next_id = self._refilled_to = 0
+        self._motion = np.eye(3)  # The last step's, which predicts the next.
+
+    def track(self, image: Image) -> Landmarks:
+        picture = Picture(self._shrunk(image.grey))
+        last, gap = self._picture, abs(image.stamp - self._stamp)
+        is_video = last is not None and gap <= PHOTO_GAP
+        could_follow = last is not None and last.grey.shape == picture.grey.shape
+        could_follow &= len(self._ids) >= MIN_CONFIRMED
+        followed = None
+        if last is not None and could_follow:
+            followed = self._follow(last, picture, image.stamp, is_video)
+        self._keep(followed)
+        self._refill(picture.grey, 1 if is_video else PHOTO_DENSITY, image.stamp)
+        self._picture, self._stamp = picture, image.stamp
+
+        # Corners that did not last from one video frame to the next are waves or noise.
+        is_trusted = len(self._ids) >= MIN_CONFIRMED and not (
+            is_video and could_follow and not followed
+        )
+        shown = slice(None) if is_trusted else slice(0)
+        enlarge = np.divide(image.grey.shape, picture.grey.shape)[::-1]
+        pixels = (self._points[shown] + 0.5) * enlarge - 0.5
+        return Landmarks(image.stamp, self._ids[shown], pixels[:, 0] + 1j * pixels[:, 1])
+
+    def drawing(self) -> np.ndarray | None:
+        """The last picture in BGR, with each landmark and its last move."""
+        if self._picture is None:
+            return None
+        canvas = cv2.cvtColor(self._picture.grey, cv2.COLOR_GRAY2BGR)
+        ends = np.hstack([self._points, self._points - self._moves]).round().astype(int)
+        for x, y, from_x, from_y in ends.tolist():
+            cv2.line(canvas, (from_x, from_y), (x, y), (0, 200, 255), 1)
+            cv2.circle(canvas, (x, y), 2, (0, 255, 0), -1)
+        return canvas
+
+    def _shrunk(self, grey: np.ndarray) -> np.ndarray:
+        scale = self._settings.max_width / max(grey.shape)
+        if scale >= 1.0:
+            return grey
+        size = [max(round(side * scale), 1) for side in grey.shape[::-1]]
+        return cv2.resize(grey, size, interpolation=cv2.INTER_AREA)
+
+    def _follow(
+        self, last: Picture, picture: Picture, stamp: int, is_video: bool
+    ) -> Followed | None:
+        near = self._follow_near(last.grey, picture.grey) if is_video else None
+        if near is not None or (is_video and abs(stamp - self._wide_stamp) < WIDE_GAP):
+            return near
+        self._wide_stamp = stamp
+        return match_wide(last, picture, self._points)
+
+    def _follow_near(self, before: np.ndarray, after: np.ndarray) -> Followed | None:
+        guess = mapped(self._points, self._motion)
+        points, found = follow(before, after, self._points, guess)
+        found &= alike(before, after, self._points, points) > MIN_CORRELATION
+        expected = inside(guess, after.shape).sum()
+        return (
+            Followed(points, found) if found.sum() >= max(0.3 * expected, MIN_CONFIRMED) else None
+        )
+
+    def _keep(self, followed: Followed | None) -> None:
+        self._motion = np.eye(3)
+        if followed is None:
+            self._ids, self._points, self._moves = self._ids[:0], self._points[:0], self._moves[:0]
+            return
+        before, after = self._points[followed.found], followed.points[followed.found]
+        self._ids, self._points, self._moves = self._ids[followed.found], after, after - before
+        few = np.arange(0, len(after), len(after) // 32 + 1)
+        similarity, _ = cv2.estimateAffinePartial2D(before[few], after[few], None, cv2.LMEDS)
+        if similarity is not None:
+            self._motion[:2] = similarity
+
+    def _refill(self, grey: np.ndarray, density: int, stamp: int) -> None:
+        total = density * self._settings.max_landmarks
+        if len(self._ids) > total:  # The first picture of a video was taken for a photo.
+            kept = np.linspace(0, len(self._ids) - 1, total).astype(int)
+            self._ids, self._points, self._moves = (
+                self._ids[kept],
+                self._points[kept],
+                self._moves[kept],
+            )
+        is_new_second = stamp // SECOND != self._stamp // SECOND
+        enough = total if is_new_second else REFILL_BELOW * min(self._refilled_to, total)
+        if len(self._ids) >= max(enough, MIN_CONFIRMED) or min(grey.shape) < 32:
+            return
+        corners = find_corners(grey, self._points, total)
+        ids = (self._next_id + np.arange(len(corners))) % 2**32
+        self._next_id += len(corners)
+        self._ids = np.concatenate([self._ids, ids])
+        self._points = np.concatenate([self._points, corners])
+        self._moves = np.concatenate([self._moves, np.zeros_like(corners)])
+        self._refilled_to = len(self._ids)

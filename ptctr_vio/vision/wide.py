@@ -1,0 +1,124 @@
+"""Photos far apart: SIFT finds how one lies on the other, and Lucas-Kanade then finds each point."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from ptctr_vio.vision.flow import Followed, alike, follow, inside, mapped
+
+FEATURES = 5000
+MIN_CONFIRMED = 8
+MIN_CORRELATION = 0.6
+
+
+class Picture:
+    """An image, and what is worked out from it only if a wide match needs it."""
+
+    def __init__(self, grey: np.ndarray) -> None:
+        self.grey = grey
+
+    @cached_property
+    def levelled(self) -> np.ndarray:
+        """The same local brightness and contrast everywhere, whatever the exposure was."""
+        detail = cv2.GaussianBlur(self.grey.astype(np.float32), (0, 0), 0.8)
+        detail -= cv2.GaussianBlur(detail, (0, 0), 8.0)
+        spread = np.sqrt(cv2.GaussianBlur(detail * detail, (0, 0), 12.0)) + 1.0
+        return (128.0 + 45.0 * detail / spread).clip(0, 255).astype(np.uint8)
+
+    @cached_property
+    def features(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each keypoint's place and its size and angle, as complex numbers, and its descriptor."""
+        sift = cv2.SIFT.create(FEATURES, contrastThreshold=0.02)
+        points, descriptors = sift.detectAndCompute(self.levelled, None)
+        if descriptors is None:
+            return np.empty((0, 2), complex), np.empty((0, 128), np.float32)
+        frames = [(complex(*p.pt), p.size * np.exp(1j * np.radians(p.angle))) for p in points]
+        return np.array(frames), np.sqrt(
+            descriptors / descriptors.sum(axis=1, keepdims=True).clip(1)
+        )
+
+
+def match_wide(before: Picture, after: Picture, points: np.ndarray) -> Followed | None:
+    for homography in _alignments(before, after):
+        followed = None
+        for _ in range(3):  # Each round's points fit the next round's warp better.
+            attempt = _follow_warped(before, after, points, homography)
+            if attempt.found.sum() < (MIN_CONFIRMED if followed is None else followed.found.sum()):
+                break
+            followed = attempt
+            pairs = points[attempt.found], attempt.points[attempt.found]
+            homography, agree = cv2.findHomography(*pairs, cv2.RANSAC, 3.0)
+            if homography is None or agree.sum() < MIN_CONFIRMED:
+                followed = None
+                break
+        if followed is not None:
+            return followed
+    return None
+
+
+def _alignments(before: Picture, after: Picture) -> Iterator[np.ndarray]:
+    """Homographies to try, from the groups of matches that agree on shift, turn and size."""
+    (frames_a, words_a), (frames_b, words_b) = before.features, after.features
+    if min(len(frames_a), len(frames_b)) < MIN_CONFIRMED:
+        return
+    likeness = words_a @ words_b.T
+    rows, best = np.arange(len(likeness)), likeness.argmax(axis=1)
+    first = likeness[rows, best]
+    likeness[rows, best] = -1.0
+    ratio = (1.0 - first) / (1.0 - likeness.max(axis=1) + 1e-6)
+    chosen = np.argsort(ratio, kind="stable")[:1000]
+    chosen = chosen[np.unique(np.round(frames_b[best[chosen], 0]), return_index=True)[1]]
+    a, b = frames_a[chosen, 0], frames_b[best[chosen], 0]
+    turn = frames_b[best[chosen], 1] / frames_a[chosen, 1]
+
+    # Each match predicts where its neighbours went; true ones bear each other out.
+    apart = a - a[:, None]
+    miss = np.abs(b - b[:, None] - turn[:, None] * apart)
+    agree = (miss < 3.0 + 0.25 * np.abs(apart)) & (np.abs(turn / turn[:, None] - 1.0) < 0.4)
+    agree &= (np.abs(apart) < 0.3 * max(before.grey.shape)) & (np.abs(np.log(np.abs(turn))) < 0.7)
+    for _ in range(4):
+        seed = int(agree.sum(axis=1).argmax())
+        group = agree[seed].copy()
+        if group.sum() < 4:
+            return
+        homography = _grown(_xy(a), _xy(b), group)
+        agree[group] = False
+        if homography is not None:
+            yield homography
+
+
+def _grown(a: np.ndarray, b: np.ndarray, group: np.ndarray) -> np.ndarray | None:
+    """Fit the group, and take in the matches that the fit explains."""
+    similarity, agree = cv2.estimateAffinePartial2D(a[group], b[group], None, cv2.RANSAC, 8.0)
+    if similarity is None or agree.sum() < 4:
+        return None
+    homography = np.vstack([similarity, [0.0, 0.0, 1.0]])
+    for reach in (40.0, 20.0, 10.0):
+        near = np.hypot(*(mapped(a, homography) - b).T) < reach
+        if near.sum() >= MIN_CONFIRMED:
+            fitted, agree = cv2.findHomography(a[near], b[near], cv2.RANSAC, 3.0)
+            if fitted is not None and agree.sum() >= MIN_CONFIRMED:
+                homography = fitted
+    return homography
+
+
+def _follow_warped(
+    before: Picture, after: Picture, points: np.ndarray, homography: np.ndarray
+) -> Followed:
+    guess = mapped(points, homography)
+    found = inside(guess, after.grey.shape)
+    if found.any():
+        size = after.grey.shape[::-1]
+        warped = cv2.warpPerspective(before.levelled, homography, size, borderValue=(128,))
+        start = guess[found]
+        there, came_home = follow(warped, after.levelled, start, start, levels=2)
+        came_home &= alike(warped, after.levelled, start, there) > MIN_CORRELATION
+        guess[found] = there
+        found[found] = came_home
+    return Followed(guess, found)
+
+
+def _xy(points: np.ndarray) -> np.ndarray:
+    return np.column_stack([points.real, points.imag]).astype(np.float32)
