@@ -1,0 +1,1 @@
+"""The `ptctr-vio` command: argument parsing and printing."""

@@ -1,0 +1,93 @@
+"""The command line's grammar."""
+
+import argparse
+import math
+from pathlib import Path
+
+from ptctr_vio import __version__
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="ptctr-vio", description="Where a UAV is without GPS, from a downward camera."
+    )
+    top.add_argument("--version", action="version", version=__version__)
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
+
+    sim = command("sim", "fly a scenario through the real nodes, over DDS")
+    _scenario(sim)
+    sim.add_argument("--speed", type=speed, default=0.0, metavar="X|max", help="default: max")
+    sim.add_argument(
+        "--network",
+        action="store_true",
+        help="let DDS leave this host, as ROS_AUTOMATIC_DISCOVERY_RANGE says",
+    )
+    _params(sim)
+    _out(sim, "DIR")
+
+    record = command("record", "write a scenario as a bag")
+    _scenario(record)
+    _out(record, "BAG")
+
+    photos = command("import", "turn a folder of photos into a bag")
+    photos.add_argument("folder", type=Path, help="holds the images, camera.yaml and flight.csv")
+    _out(photos, "BAG")
+
+    replay = command("replay", "run the estimator over a bag, and write a report")
+    replay.add_argument("bag", type=Path, help="a bag's folder, or a .mcap, .db3 or .bag file")
+    replay.add_argument(
+        "--remap",
+        action="append",
+        default=[],
+        metavar="INPUT:=TOPIC",
+        help="take an input from this topic; INPUT:=none leaves it out",
+    )
+    replay.add_argument("--truth", type=Path, metavar="FILE", help="the truth as a TUM file")
+    _params(replay)
+    _out(replay, "DIR")
+
+    trials = command("trials", "fly a scenario over many seeds, and report the spread")
+    _scenario(trials)
+    trials.add_argument(
+        "--seeds", type=count, default=20, help="how many, from --seed; default: 20"
+    )
+    trials.add_argument("--jobs", type=count, default=0, help="processes; default: one a core")
+    _params(trials)
+    _out(trials, "DIR", required=False)
+    return top
+
+
+def speed(text: str) -> float:
+    """Times real time; 0 stands for max."""
+    if text.lower() == "max":
+        return 0.0
+    if not 0.0 < float(text) < math.inf:
+        raise ValueError(text)
+    return float(text)
+
+
+def count(text: str) -> int:
+    if not 1 <= int(text) <= 100_000:
+        raise argparse.ArgumentTypeError("must be from 1 to 100000")
+    return int(text)
+
+
+def _scenario(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--scenario", default="trj1", help="trj1 (default), trj2, trj3, field, or a YAML file")
+    add("--seed", type=int, default=0, help="default: 0")
+    add("--no-noise", action="store_true", help="perfect sensors")
+    add("--duration", type=float, metavar="SECONDS", help="default: the scenario's")
+    add("--render", action="store_true", help="draw the camera's images, and track them")
+
+
+def _params(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file")
+
+
+def _out(command: argparse.ArgumentParser, kind: str, required: bool = True) -> None:
+    command.add_argument("--out", type=Path, required=required, metavar=kind, help="where to write")
+    command.add_argument("--overwrite", action="store_true", help="replace earlier results there")

@@ -1,0 +1,134 @@
+"""Errors against truth. They are horizontal, after shifting the first estimate onto the truth."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ptctr_vio.evaluation.run import POSE, STATUSES, Run
+from ptctr_vio.measurements import SECOND, Floats, Points
+
+SEGMENTS_M = (10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6)
+TRUTH_MARGIN = SECOND // 10  # How far beyond its ends the truth is extrapolated.
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The frames that have truth."""
+
+    frames: np.ndarray  # Their indices.
+    truth_poses: Floats
+    truth: Points
+    error: Points
+    along_across: Points  # The error as along + i across the true track.
+    sigma: Points  # The stated sigmas in those directions.
+    normalised_squares: Floats
+    flown_m: Floats
+
+
+def positions(table: np.ndarray) -> Points:
+    return table["east_m"] + 1j * table["north_m"]
+
+
+def compare(run: Run) -> Errors | None:
+    frames, poses = _truth_at_frames(run)
+    if len(frames) == 0:
+        return None
+    table, truth = run.frames.table[frames], poses[:, 0] + 1j * poses[:, 1]
+    error = positions(table) - truth
+    error -= error[0]
+    heading = np.exp(1j * np.angle(np.gradient(truth) if len(truth) > 1 else truth))
+    ee, nn, en = table["var_east"], table["var_north"], table["cov_east_north"]
+    along = ee * heading.real**2 + nn * heading.imag**2 + 2.0 * en * heading.real * heading.imag
+    squares = nn * error.real**2 + ee * error.imag**2 - 2.0 * en * error.real * error.imag
+    return Errors(
+        frames,
+        poses,
+        truth,
+        error,
+        error / heading,
+        np.sqrt(along.clip(0.0)) + 1j * np.sqrt((ee + nn - along).clip(0.0)),
+        squares / (ee * nn - en**2).clip(1e-30),
+        np.concatenate([[0.0], np.cumsum(np.abs(np.diff(truth)))]),
+    )
+
+
+def summarise(run: Run, errors: Errors | None) -> dict[str, Any]:
+    table, stamps = run.frames.table, run.frames.stamps
+    is_step = table["status"][1:] != STATUSES.index("start")
+    solved = table[table["status"] == STATUSES.index("vision")]
+    summary: dict[str, Any] = {
+        "format_version": 1,
+        "source": run.source,
+        "complete": run.is_complete,
+        "frames": len(table),
+        "frames_by_status": run.status_counts(),
+        "duration_s": float(np.diff(stamps)[is_step].sum()) / SECOND,
+        "estimated_distance_m": float(np.abs(np.diff(positions(table)))[is_step].sum()),
+        "final_sigma_m": float(np.sqrt(table["var_east"][-1] + table["var_north"][-1])),
+        "final_bias_mps": float(table["bias_mps"][-1]),
+        "mean_iterations": float(solved["iterations"].mean()) if len(solved) else 0.0,
+        "median_solve_us": float(np.median(solved["solve_us"])) if len(solved) else 0.0,
+    }
+    if errors is not None:
+        size, distance = np.abs(errors.error), float(errors.flown_m[-1])
+        summary |= {
+            "frames_with_truth": len(size),
+            "distance_m": distance,
+            "final_error_m": float(size[-1]),
+            "max_error_m": float(size.max()),
+            "rmse_m": float(np.sqrt(np.mean(size**2))),
+            "final_along_track_m": float(errors.along_across[-1].real),
+            "final_cross_track_m": float(errors.along_across[-1].imag),
+            "drift_percent": 100.0 * float(size[-1]) / distance if distance > 1.0 else None,
+            "final_nees": float(errors.normalised_squares[-1]),
+            "share_within_3_sigma": float(np.mean(errors.normalised_squares <= 11.83)),
+            "segments": _segments(errors),
+        }
+    warnings = run.warnings + run.facts.get("warnings", [])
+    if len(run.truth) and errors is None:
+        warnings.append("the truth's stamps do not overlap the frames', so it was not used")
+    return summary | run.facts | {"warnings": warnings}
+
+
+def coasting_spans(run: Run) -> list[tuple[int, int]]:
+    """The last frame before each span without vision, and the span's own last frame."""
+    coasting = run.frames.table["status"] >= STATUSES.index("coast")
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], coasting, [False]]))) - 1
+    return list(zip(edges[::2].clip(0).tolist(), edges[1::2].tolist(), strict=True))
+
+
+def _segments(errors: Errors) -> list[dict[str, float]]:
+    """The error gained over every stretch of each length, as a share of that stretch."""
+    flown, rows = errors.flown_m, []
+    for length in SEGMENTS_M:
+        ends = np.searchsorted(flown, flown + length)
+        starts = np.flatnonzero(ends < len(flown))
+        starts = starts[flown[ends[starts]] - flown[starts] < 1.5 * length]
+        if len(starts) >= 2:
+            gained = np.abs(errors.error[ends[starts]] - errors.error[starts])
+            percent = 100.0 * gained / (flown[ends[starts]] - flown[starts])
+            median, high = np.percentile(percent, [50, 95]).tolist()
+            rows.append({"length_m": length, "median_percent": median, "p95_percent": high})
+    return rows
+
+
+def _truth_at_frames(run: Run) -> tuple[np.ndarray, Floats]:
+    if len(run.truth) == 0:
+        return np.empty(0, int), np.empty((0, len(POSE)))
+    times, first = np.unique(run.truth.stamps, return_index=True)
+    poses = run.truth.table.view(float).reshape(-1, len(POSE))[first]
+    stamps = run.frames.stamps
+    after = np.searchsorted(times, stamps).clip(min(1, len(times) - 1), len(times) - 1)
+    before = (after - 1).clip(0)
+    gap = (times[after] - times[before]).clip(1)
+    nearest = np.minimum(np.abs(stamps - times[before]), np.abs(times[after] - stamps))
+    longest = max(3 * SECOND, 3 * np.median(gap))
+    inside = (times[0] <= stamps) & (stamps <= times[-1]) & (gap <= longest)
+    frames = np.flatnonzero(inside | (nearest <= np.minimum(TRUTH_MARGIN, gap)))
+
+    a, b = poses[before[frames]], poses[after[frames]]
+    b[:, 3:] *= np.where(np.sum(a[:, 3:] * b[:, 3:], axis=1) < 0.0, -1.0, 1.0)[:, None]
+    blended = a + ((stamps - times[before]) / gap)[frames, None] * (b - a)
+    blended[:, 3:] /= np.linalg.norm(blended[:, 3:], axis=1, keepdims=True)
+    return frames, blended

@@ -1,0 +1,146 @@
+"""The report's figures."""
+
+import io
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.ndimage import uniform_filter1d
+
+from ptctr_vio.evaluation.metrics import Errors, coasting_spans, positions
+from ptctr_vio.evaluation.run import STATUSES, Run
+from ptctr_vio.measurements import SECOND, Floats
+
+ESTIMATE, TRUTH, COAST, BAND = "#0b62a4", "#222222", "#e69f00", "#c6dbef"
+MAX_POINTS = 4000
+
+
+class Plots:
+    def __init__(self, run: Run, errors: Errors | None) -> None:
+        self._table, self._errors = run.frames.table, errors
+        seconds = np.concatenate([[0.0], np.cumsum(np.diff(run.frames.stamps).clip(0))]) / SECOND
+        self._unit, divisor = ("min", 60.0) if seconds[-1] > 600.0 else ("s", 1.0)
+        self._time = seconds / divisor
+        self._spans = [
+            (self._time[a], self._time[b] - self._time[a]) for a, b in coasting_spans(run)
+        ]
+
+    def overview(self) -> bytes:
+        figure = Figure((11.0, 4.2))
+        track, over_time = figure.subplots(1, 2, gridspec_kw={"width_ratios": [1.0, 1.25]})
+        figure.subplots_adjust(0.075, 0.12, 0.985, 0.92, 0.22)
+        self._track(track)
+        table, errors = self._table, self._errors
+        sigma = np.sqrt(table["var_east"] + table["var_north"])
+        if errors is None:
+            self._line(over_time, sigma, "stated 1σ")
+        else:
+            self._line(over_time, np.abs(errors.error), "error", frames=errors.frames)
+            # An honest sigma may dwarf the error; it must not flatten the curve.
+            top = min(max(sigma.max(), 1e-3), 3.0 * max(np.abs(errors.error).max(), 1e-3))
+            over_time.set_ylim(0.0, 1.05 * max(top, np.abs(errors.error).max()))
+            self._line(over_time, sigma, "stated 1σ", "#888888", linestyle="--")
+        over_time.set_title("Uncertainty" if errors is None else "Horizontal error", loc="left")
+        self._finish([over_time], ["m"])
+        return _png(figure)
+
+    def components(self, errors: Errors) -> bytes:
+        figure, axes = _stack(2)
+        shown = _thinned(len(errors.frames))
+        for ax, part in zip(axes, (np.real, np.imag), strict=True):
+            band = 3.0 * part(errors.sigma)[shown]
+            ax.fill_between(self._time[errors.frames][shown], -band, band, color=BAND, label="3σ")
+            self._line(ax, part(errors.along_across), "error", frames=errors.frames)
+        self._finish(axes, ["along track, m (+ ahead)", "across track, m (+ left)"])
+        return _png(figure)
+
+    def landmarks(self) -> bytes:
+        figure, axes = _stack(1)
+        kept, shared = self._table["landmarks_kept"], self._table["landmarks_shared"]
+        self._line(axes[0], _averaged(kept), "kept")
+        self._line(axes[0], _averaged(shared - kept), "rejected", "#c0392b")
+        axes[0].set_ylim(bottom=0.0)
+        self._finish(axes, ["landmarks a frame"])
+        return _png(figure)
+
+    def bias(self) -> bytes:
+        figure, axes = _stack(1)
+        self._line(axes[0], self._table["bias_mps"], "learned bias")
+        self._finish(axes, ["m/s"])
+        return _png(figure)
+
+    def solver(self) -> bytes:
+        figure, axes = _stack(2)
+        solved = np.flatnonzero(self._table["status"] == STATUSES.index("vision"))
+        for ax, column, label in zip(
+            axes, ("iterations", "solve_us"), ("Ptctr", "whole frame"), strict=True
+        ):
+            self._line(ax, _averaged(self._table[column][solved]), label, frames=solved)
+            ax.set_ylim(bottom=0.0)
+        self._finish(axes, ["iterations", "µs"])
+        return _png(figure)
+
+    def _track(self, ax: Axes) -> None:
+        estimate, errors = positions(self._table), self._errors
+        if errors is not None:
+            estimate += errors.truth[0] - estimate[errors.frames[0]]
+        unit, divisor = ("km", 1e3) if np.abs(estimate - estimate[0]).max() > 5e3 else ("m", 1.0)
+        if errors is not None:
+            truth = errors.truth[_thinned(len(errors.truth))] / divisor
+            ax.plot(truth.real, truth.imag, color="#bbbbbb", linewidth=4.0, label="truth")
+        shown = estimate[_thinned(len(estimate))] / divisor
+        ax.plot(shown.real, shown.imag, color=ESTIMATE, linewidth=1.3, label="estimate")
+        ax.plot(shown.real[0], shown.imag[0], "o", color=TRUTH, markersize=5, label="start")
+        ax.set(xlabel=f"east, {unit}", ylabel=f"north, {unit}")
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.set_title("Track", loc="left")
+        ax.grid(alpha=0.3)
+        ax.legend(loc="best", fontsize=9)
+
+    def _line(
+        self,
+        ax: Axes,
+        values: Floats,
+        label: str,
+        colour: str = ESTIMATE,
+        frames: np.ndarray | slice = slice(None),
+        linestyle: str = "-",
+    ) -> None:
+        shown = _thinned(len(values))
+        time = self._time[frames][shown]
+        ax.plot(time, values[shown], color=colour, linewidth=1.2, label=label, linestyle=linestyle)
+
+    def _finish(self, axes: list[Axes], units: list[str]) -> None:
+        for ax, unit in zip(axes, units, strict=True):
+            if self._spans:
+                style = {"color": COAST, "alpha": 0.35, "linewidth": 0, "label": "coasting"}
+                ax.broken_barh(self._spans, (0, 1), transform=ax.get_xaxis_transform(), **style)
+            ax.set_ylabel(unit)
+            ax.set_xlim(0.0, max(self._time[-1], 1e-3))
+            ax.grid(alpha=0.3)
+            ax.legend(loc="upper left", ncol=3, fontsize=9)
+        axes[-1].set_xlabel(f"time, {self._unit}")
+
+
+def _stack(rows: int) -> tuple[Figure, list[Axes]]:
+    height = 0.7 + 2.1 * rows
+    figure = Figure((11.0, height))
+    axes = figure.subplots(rows, 1, sharex=True, squeeze=False)[:, 0].tolist()
+    figure.subplots_adjust(0.085, 0.55 / height, 0.985, 1.0 - 0.15 / height, hspace=0.1)
+    return figure, axes
+
+
+def _thinned(count: int) -> np.ndarray:
+    return np.linspace(0, count - 1, min(count, MAX_POINTS)).round().astype(int)
+
+
+def _averaged(values: Floats) -> Floats:
+    """On a long flight, single frames would draw a solid band."""
+    return uniform_filter1d(values, len(values) // 600 + 1) if len(values) else values
+
+
+def _png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=100, metadata={"Software": None})
+    figure.clear()
+    return buffer.getvalue()

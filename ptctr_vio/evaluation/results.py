@@ -1,0 +1,65 @@
+"""A run's folder, and the few lines that sum it up."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ptctr_vio.errors import InputError
+from ptctr_vio.evaluation.metrics import compare, summarise
+from ptctr_vio.evaluation.run import COLUMNS, POSE, STATUSES, Run
+from ptctr_vio.evaluation.tum import stamp_text, write_tum
+from ptctr_vio.evaluation.verdict import verdict
+from ptctr_vio.files.output import staged
+
+FILES = (
+    "estimate.tum",
+    "estimate.csv",
+    "ground_truth.tum",
+    "plot.png",
+    "report.html",
+    "summary.json",
+)
+_CSV_LINE = "%s,%.6f,%.6f,%.6f,%.9f,%.9f,%.9f,%.9f,%.9g,%.9g,%.9g,%s,%d,%d,%d,%.0f,%.6f\n"
+
+
+def write_results(run: Run, folder: Path, overwrite: bool = False) -> dict[str, Any]:
+    from ptctr_vio.evaluation.report import write_report  # Matplotlib is slow to import.
+
+    if len(run.frames) == 0:
+        raise InputError("\n  ".join(["no frame was estimated", *_reasons(run)]))
+    errors = compare(run)
+    summary = summarise(run, errors)
+    stamps, table = run.frames.stamps, run.frames.table
+    with staged(folder, FILES, overwrite) as scratch:
+        write_tum(scratch / "estimate.tum", stamps, table[list(POSE)])
+        if errors is not None:
+            write_tum(scratch / "ground_truth.tum", stamps[errors.frames], errors.truth_poses)
+        _write_csv(scratch / "estimate.csv", run)
+        write_report(scratch, run, errors, summary)
+        (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
+    return summary
+
+
+def closing_lines(summary: dict[str, Any], folder: Path) -> str:
+    lines = [*verdict(summary), *(f"Warning: {warning}" for warning in summary["warnings"])]
+    return "\n".join([*lines, f"Results are in {folder}; open {folder / 'report.html'}"])
+
+
+def _write_csv(path: Path, run: Run) -> None:
+    at = COLUMNS.index("status")
+    with path.open("w") as file:
+        file.write(",".join(("stamp", *COLUMNS)) + "\n")
+        for stamp, record in zip(run.frames.stamps.tolist(), run.frames.table, strict=True):
+            row = record.tolist()
+            status = STATUSES[int(row[at])]
+            file.write(_CSV_LINE % (stamp_text(stamp), *row[:at], status, *row[at + 1 :]))
+
+
+def _reasons(run: Run) -> list[str]:
+    faults = run.facts.get("faults", [])
+    return [
+        *(f"it waited for {name}" for name in run.facts.get("waiting_for", [])),
+        *(f"{each['topic']}: {each['cause']} ({each['count']} times)" for each in faults),
+        *run.facts.get("warnings", []),
+        *run.warnings,
+    ]

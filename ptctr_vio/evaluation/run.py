@@ -1,0 +1,78 @@
+"""What a run produced, kept as compact columns so that ten hours fit in a few megabytes."""
+
+from array import array
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ptctr_vio.measurements import SECOND, Estimate, Truth
+
+STATUSES = ("start", "vision", "hover", "coast", "blind")
+POSE = ("east_m", "north_m", "up_m", "qx", "qy", "qz", "qw")
+COLUMNS = (
+    *POSE,
+    "var_east",
+    "var_north",
+    "cov_east_north",
+    "status",
+    "landmarks_shared",
+    "landmarks_kept",
+    "iterations",
+    "solve_us",
+    "bias_mps",
+)
+TRUTH_INTERVAL = SECOND // 40  # Denser truth adds nothing to an interpolation.
+
+
+class Rows:
+    def __init__(self, names: tuple[str, ...]) -> None:
+        self._dtype = np.dtype([(name, float) for name in names])
+        self._stamps, self._values = array("q"), array("d")
+
+    def __len__(self) -> int:
+        return len(self._stamps)
+
+    def add(self, stamp: int, *values: float) -> None:
+        self._values.extend(values)
+        self._stamps.append(stamp)
+
+    def is_within(self, interval: int, stamp: int) -> bool:
+        return bool(self._stamps) and 0 <= stamp - self._stamps[-1] < interval
+
+    @property
+    def stamps(self) -> np.ndarray:
+        return np.frombuffer(self._stamps, np.int64)
+
+    @property
+    def table(self) -> np.ndarray:
+        return np.frombuffer(self._values, self._dtype, len(self))
+
+
+@dataclass
+class Run:
+    source: str
+    frames: Rows = field(default_factory=lambda: Rows(COLUMNS))
+    truth: Rows = field(default_factory=lambda: Rows(POSE))
+    facts: dict[str, Any] = field(default_factory=dict)  # Inputs, faults, topics and settings.
+    warnings: list[str] = field(default_factory=list)
+    is_complete: bool = True
+
+    def add_estimates(self, estimates: list[Estimate]) -> None:
+        for e in estimates:
+            self.frames.add(
+                e.stamp,
+                *(e.position.real, e.position.imag, e.up_m, *e.world_from_body, *e.covariance),
+                *(STATUSES.index(e.status), e.shared, e.kept, e.iterations, 1e6 * e.solve_s),
+                e.bias_mps,
+            )
+
+    def add_truth(self, truth: Truth) -> None:
+        if not self.truth.is_within(TRUTH_INTERVAL, truth.stamp):
+            east, north = truth.position.real, truth.position.imag
+            self.truth.add(truth.stamp, east, north, truth.up_m, *truth.world_from_body)
+
+    def status_counts(self) -> dict[str, int]:
+        counts = Counter(self.frames.table["status"].astype(int).tolist())
+        return {name: counts[code] for code, name in enumerate(STATUSES)}

@@ -1,0 +1,60 @@
+"""A summary in words, for the terminal and the top of the report."""
+
+from typing import Any
+
+
+def metres(value: float) -> str:
+    if abs(value) >= 10_000.0:
+        return f"{value / 1000.0:,.1f} km"
+    return f"{value:,.{0 if abs(value) >= 100.0 else 1 if abs(value) >= 1.0 else 2}f} m"
+
+
+def verdict(summary: dict[str, Any]) -> list[str]:
+    """The outcome first, then what explains it."""
+    s, statuses = summary, summary["frames_by_status"]
+    sigma = f"its stated uncertainty is {metres(s['final_sigma_m'])} (one sigma)"
+    if "final_error_m" in s:
+        drift = "" if s["drift_percent"] is None else f" ({s['drift_percent']:.3f}%)"
+        lines = [
+            f"Ended {metres(s['final_error_m'])} from the truth after {metres(s['distance_m'])}{drift}.",
+            f"The error was {metres(s['rmse_m'])} RMS and {metres(s['max_error_m'])} at most; {sigma}.",
+        ]
+    else:
+        lines = [
+            f"Flew {metres(s['estimated_distance_m'])} by its own estimate.",
+            f"There is no truth to compare with; {sigma}.",
+        ]
+    counts = ", ".join(f"{n:,} {name}" for name, n in statuses.items() if n and name != "start")
+    lines.append(
+        f"{s['frames']:,} frames in {s['duration_s']:,.0f} s{': ' * bool(counts)}{counts}."
+    )
+    if not s["complete"]:
+        lines.insert(0, "Interrupted: these results cover only part of the flight.")
+    return lines
+
+
+def findings(summary: dict[str, Any]) -> list[str]:
+    """Likely causes, where the figures point at one."""
+    s, statuses, found = summary, summary["frames_by_status"], []
+    if s.get("distance_m", 0.0) > 1.0 and s["final_error_m"] > 1.0:
+        along, across = s["final_along_track_m"], s["final_cross_track_m"]
+        if abs(along) > abs(across):
+            cause = "" if "range" in s.get("inputs", {}) else "; a range finder would observe it"
+            side = "ahead" if along > 0 else "behind"
+            found.append(f"Most of the final error is {metres(abs(along))} {side}: scale{cause}.")
+        else:
+            side = "left" if across > 0 else "right"
+            found.append(
+                f"Most of the final error is {metres(abs(across))} to the {side}: direction, from "
+                "the heading, the camera's mount or noisy landmarks."
+            )
+    if s.get("share_within_3_sigma", 1.0) < 0.9:
+        found.append(
+            f"Only {s['share_within_3_sigma']:.0%} of the frames lie within three sigma: the "
+            "settings or the inputs' covariances understate the sensors' errors."
+        )
+    if (without := statuses["coast"] + statuses["blind"]) > 0.1 * s["frames"]:
+        found.append(f"{without / s['frames']:.0%} of the frames had no usable landmarks.")
+    if statuses["start"] > 1:
+        found.append(f"The estimate started afresh {statuses['start'] - 1} times.")
+    return found
