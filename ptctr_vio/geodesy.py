@@ -16,6 +16,12 @@ class Fix(NamedTuple):
     longitude_deg: float
 
     def moved(self, step: complex, height_m: float) -> "Fix":
+        fix, parts = self, min(int(abs(step) / 2000.0) + 1, 1000)
+        for _ in range(parts):
+            fix = fix._nudged(step / parts, height_m)
+        return fix
+
+    def _nudged(self, step: complex, height_m: float) -> "Fix":
         halfway = self.latitude_deg + degrees(0.5 * step.imag / SEMI_MAJOR_AXIS_M)
         east_radius, north_radius = _radii(halfway, height_m)
         latitude = self.latitude_deg + degrees(step.imag / north_radius)

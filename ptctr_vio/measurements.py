@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 SECOND = 1_000_000_000
 MAX_LANDMARKS = 10_000
 
-Floats = NDArray[np.float64]
-Points = NDArray[np.complex128]
+Floats = NDArray[np.floating]
+Points = NDArray[np.complexfloating]
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
 
 

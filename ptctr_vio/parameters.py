@@ -20,11 +20,20 @@ class Parameters:
     localizer: LocalizerSettings = dataclasses.field(default_factory=LocalizerSettings)
     tracker: TrackerSettings = dataclasses.field(default_factory=TrackerSettings)
 
+    def for_simulation(self, render: bool) -> dict[str, dict[str, Any]]:
+        """The ROS parameters of each node that a simulated flight needs."""
+        lossless = {"reliable_inputs": True}
+        # A simulated position must never replace the one that a real flight saved.
+        localizer = lossless | {"use_sim_time": True, "state_file": ""}
+        nodes = {"localizer": as_ros_values(self.localizer) | localizer}
+        return nodes | ({"tracker": as_ros_values(self.tracker) | lossless} if render else {})
 
-def read_parameters(path: Path | None, namespace: str | None = None) -> Parameters:
+
+def read_parameters(file: Path | str | None, namespace: str | None = None) -> Parameters:
     """Read a ROS parameter file, or plain lines of ``name: value``."""
-    if path is None:
+    if not file:
         return Parameters()
+    path = Path(file).expanduser()
     document = read_yaml(path)
     try:
         sections = dict(_sections(document, "")) or {"/**": document}

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+from ptctr_vio.errors import InputError
 from ptctr_vio.files.schema import setting
+
+_RELIABLE = "Subscribe reliably: nothing is lost on the way, but best-effort publishers go unheard."
 
 
 @dataclass(frozen=True)
@@ -80,9 +83,11 @@ class LocalizerSettings(EstimatorSettings):
     world_frame: str = setting("odom", "Name of the east-north-up frame.")
     body_frame: str = setting("base_link", "Name of the forward-left-up frame.")
     publish_tf: bool = setting(True, "Publish the transform between them, if tf2_msgs exists.")
-    reliable_inputs: bool = setting(
-        False, "Subscribe reliably: nothing is lost, but best-effort publishers go unheard."
-    )
+    reliable_inputs: bool = setting(False, _RELIABLE)
+
+    def __post_init__(self) -> None:
+        if abs(self.initial_fix[0]) > 89.0:
+            raise InputError("initial_fix must start with a latitude from -89 to 89")
 
 
 @dataclass(frozen=True)
@@ -91,3 +96,16 @@ class TrackerSettings:
     max_width: int = setting(
         1000, "Pixels along the longer side; larger images are shrunk for tracking.", 200, 8000
     )
+    reliable_inputs: bool = setting(False, _RELIABLE)
+
+
+@dataclass(frozen=True)
+class SimulatorSettings:
+    scenario: str = setting("trj1", "trj1, trj2, trj3, field, or a YAML file.")
+    seed: int = setting(0, "Seed of the noise and the terrain.", 0, 1e9)
+    noise: bool = setting(True, "False for perfect sensors.")
+    speed: float = setting(1.0, "Times real time, or max.", 0, 1e6, words={"max": 0.0})
+    duration: float = setting(0.0, "Seconds to fly; 0 for the scenario's own length.", 0, 86_400)
+    render: bool = setting(False, "Publish images for the tracker, and no landmarks.")
+    out: str = setting("", "Folder for the results; empty for a new one under runs/.")
+    overwrite: bool = setting(False, "Replace earlier results in that folder.")

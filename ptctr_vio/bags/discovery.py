@@ -1,8 +1,8 @@
 """Which of a bag's topics feeds which input: as remapped, else by name, else by type."""
 
-import os
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 from ptctr_vio.bags.reader import Bag
 from ptctr_vio.bags.storage import Channel
@@ -23,7 +23,7 @@ _OTHER_NAMES = {
     "velocity": ("local_position/velocity_local",),
     "range": ("rangefinder/rangefinder",),
 }
-# A topic is never taken by its type alone where that could feed in the truth, a command or a result.
+# Names that suggest the truth, a command or a result. Only --remap makes them inputs.
 _NOT_AN_INPUT = re.compile(r"truth|(^|[/_])gt($|[/_])|mocap|gps|cmd|setpoint|clicked|/tracks$")
 
 
@@ -136,7 +136,8 @@ class Discovery:
 
     def _nearness(self, channel: Channel) -> tuple[int, bool]:
         space = channel.topic.strip("/").split("/")[:-1]
-        shared = len(os.path.commonprefix([space, self._home.strip("/").split("/")]))
+        pairs = zip(space, self._home.strip("/").split("/"), strict=False)
+        shared = len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
         return shared, shared == len(space)
 
     def _leave_other_aircraft(self) -> None:

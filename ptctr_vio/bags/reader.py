@@ -14,7 +14,11 @@ from ptctr_vio.errors import InputError
 from ptctr_vio.files.text import read_yaml
 
 FILE_NAME = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?")
-_KINDS = {mcap.MAGIC: mcap.Mcap, sqlite.MAGIC: sqlite.Sqlite, ros1.MAGIC: ros1.Ros1}
+_KINDS: dict[bytes, type[Storage]] = {
+    mcap.MAGIC: mcap.Mcap,
+    sqlite.MAGIC: sqlite.Sqlite,
+    ros1.MAGIC: ros1.Ros1,
+}
 
 
 class Bag:
@@ -78,7 +82,7 @@ class Bag:
         return [files[name] for name in sorted(names, key=_natural)]
 
     def _read_metadata(self, path: Path, present: Collection[str]) -> None:
-        """The files are the authority: the metadata of old and edited bags often contradicts them."""
+        """The files are the authority: old and edited metadata often contradicts them."""
         try:
             metadata = read_yaml(path)["rosbag2_bagfile_information"]
             self._declared = int(metadata["message_count"])
@@ -100,10 +104,10 @@ def open_bag(path: Path) -> Iterator[Bag]:
 def _open(file: Path, scratch: Path) -> Storage | None:
     name = file.name
     if _head(file).startswith(ZSTD_MAGIC):
-        with zstd.open(file) as packed, scratch.open("wb") as plain:
-            with suppress(EOFError, zstd.ZstdError):  # What was whole has been written.
-                while block := packed.read1(1 << 20):
-                    plain.write(block)
+        cut_off = suppress(EOFError, zstd.ZstdError)  # What was whole has been written by then.
+        with zstd.open(file) as packed, scratch.open("wb") as plain, cut_off:
+            while block := packed.read1(1 << 20):
+                plain.write(block)
         file = scratch
     elif journals := [end for end in sqlite.JOURNALS if file.with_name(name + end).exists()]:
         for end in ("", *journals):  # SQLite recovers in place, and the user's files stay as found.

@@ -1,4 +1,4 @@
-"""SQLite files. Where a cut has taken the pages that lead to the rows, the rows are found directly."""
+"""SQLite files. Where a cut has taken the pages that lead to the rows, all pages are read."""
 
 import mmap
 import sqlite3

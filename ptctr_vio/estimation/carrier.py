@@ -1,11 +1,11 @@
 """Carries the estimate forward between frames, and blends each correction in."""
 
 from dataclasses import replace
-from math import exp
+from math import exp, hypot
 from typing import NamedTuple
 
 from ptctr_vio.estimation.checkpoint import ACCELERATION
-from ptctr_vio.estimation.rotations import body_rates
+from ptctr_vio.estimation.rotations import body_rates, normalized
 from ptctr_vio.measurements import SECOND, Attitude, Estimate
 
 BLEND_S = 0.5  # The time constant in which a correction is taken up.
@@ -50,6 +50,9 @@ class Carrier:
         return None
 
     def take_attitude(self, attitude: Attitude) -> None:
+        if not 0.5 < hypot(*attitude.world_from_body) < 2.0:
+            return
+        attitude = replace(attitude, world_from_body=normalized(attitude.world_from_body))
         last = self._attitude
         dt = (attitude.stamp - last.stamp) / SECOND if last else 0.0
         if last is not None and -1.0 < dt <= 0.0:

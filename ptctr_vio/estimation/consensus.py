@@ -6,7 +6,7 @@ flow the ground's relief does too. Both scales are learned, so one set of gates 
 
 from dataclasses import dataclass
 from math import inf, radians, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -183,7 +183,7 @@ class Consensus:
         self._relief = min(max(relief, RELIEF[0]), RELIEF[2])
 
 
-def _usual_gradient(flow: float | Floats) -> float | Floats:
+def _usual_gradient(flow: Any) -> Any:
     """How fast sloping ground, a climb or a heading error may change the flow across the image."""
     return 0.3 * flow + 0.02
 

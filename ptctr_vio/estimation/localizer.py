@@ -29,7 +29,7 @@ class Localizer:
         self._timeline = Timeline(self.log)
         # Given the first frame's stamp, this may offer an earlier run to go on from.
         self.find_checkpoint: Callable[[int], Checkpoint | None] = lambda stamp: None
-        self.restarts = 0
+        self._pose: m.InitialPose | None = None  # Given before the first frame.
         self._start_afresh()
 
     def push(self, sample: m.Stamped) -> list[m.Estimate]:
@@ -63,7 +63,6 @@ class Localizer:
     def reset(self) -> None:
         """Forget the flight, but not the camera."""
         self._timeline = Timeline(self.log)
-        self.restarts += 1
         self._start_afresh()
 
     def waiting_for(self) -> list[str]:
@@ -74,16 +73,21 @@ class Localizer:
         extras = {"waiting_for": self.waiting_for(), "settings": asdict(self.settings)}
         return self.log.summary() | extras
 
-    def topics_in_use(self) -> list[str]:
-        return ["landmarks", *self._synchronizer.sensors.in_use()]
+    @property
+    def now(self) -> int:
+        """The newest stamp that was believed."""
+        return self._timeline.now
+
+    def intervals(self) -> dict[str, int]:
+        return self._synchronizer.intervals()
 
     def checkpoint(self) -> Checkpoint | None:
-        return self._navigator.track and Checkpoint.of(self._navigator.track)
+        return Checkpoint.of(self._navigator.track) if self._navigator.track else None
 
     def _start_afresh(self) -> None:
         self._synchronizer = Synchronizer(self.settings, self.log)
         self._navigator = Navigator(self.settings, self.log)
-        self._pose: m.InitialPose | None = None  # Given before the first frame.
+        self._pose = None
 
     def _calibrate(self, calibration: m.Calibration) -> None:
         if not self.settings.calibration_file:
@@ -95,7 +99,6 @@ class Localizer:
         estimates = []
         if admitted.jumped_back:
             estimates = self._solve(patient=False)
-            self.restarts += 1
             self._start_afresh()
         for sample in admitted.samples:
             try:

@@ -43,6 +43,11 @@ class Synchronizer:
         }
         return [name for name, present in needs.items() if not present]
 
+    def intervals(self) -> dict[str, int]:
+        """The usual time between the messages of each input in use."""
+        series = {topic: self.sensors.series[topic] for topic in self.sensors.in_use()}
+        return {t: each.interval for t, each in {"landmarks": self._pictures, **series}.items()}
+
     def next_frame(self, patient: bool = True, may_start: bool = False) -> Frame | None:
         """Return the next frame if it is complete, or, unless ``patient``, as it stands."""
         if self._last_frame is None:

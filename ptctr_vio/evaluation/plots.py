@@ -1,6 +1,7 @@
 """The report's figures."""
 
 import io
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -113,7 +114,7 @@ class Plots:
     def _finish(self, axes: list[Axes], units: list[str]) -> None:
         for ax, unit in zip(axes, units, strict=True):
             if self._spans:
-                style = {"color": COAST, "alpha": 0.35, "linewidth": 0, "label": "coasting"}
+                style: Any = {"color": COAST, "alpha": 0.35, "linewidth": 0, "label": "coasting"}
                 ax.broken_barh(self._spans, (0, 1), transform=ax.get_xaxis_transform(), **style)
             ax.set_ylabel(unit)
             ax.set_xlim(0.0, max(self._time[-1], 1e-3))

@@ -49,15 +49,15 @@ def run_trials(
     jobs = min(jobs or len(os.sched_getaffinity(0)), len(seeds))
     runs = []
     ignore_ctrl_c = signal.SIGINT, signal.SIG_IGN
-    with get_context("spawn").Pool(jobs, signal.signal, ignore_ctrl_c) as pool:
-        with progress(len(seeds), "run") as bar:
-            try:
-                for row in pool.imap(partial(_trial, scenario, parameters, render), seeds):
-                    runs.append(row)
-                    bar.update()
-            except KeyboardInterrupt:
-                if not runs:
-                    raise
+    pool = get_context("spawn").Pool(jobs, signal.signal, ignore_ctrl_c)
+    with pool, progress(len(seeds), "run") as bar:
+        try:
+            for row in pool.imap(partial(_trial, scenario, parameters, render), seeds):
+                runs.append(row)
+                bar.update()
+        except KeyboardInterrupt:
+            if not runs:
+                raise
     return {"format_version": 1, "complete": len(runs) == len(seeds), **_spread(runs), "runs": runs}
 
 
@@ -70,7 +70,8 @@ def describe(result: dict[str, Any]) -> str:
     )  # fmt: skip
     return "\n".join(
         [
-            f"{r['seeds']} runs of {metres(r['distance_m'])}{'' if r['complete'] else ' (interrupted)'}",
+            f"{r['seeds']} runs of {metres(r['distance_m'])}"
+            + " (interrupted)" * (not r["complete"]),
             f"Final error: {metres(r['final_rms_m'])} RMS, median {metres(r['final_median_m'])}, "
             f"worst {metres(r['final_worst_m'])}; worst at any time {metres(r['worst_m'])}",
             f"Along track: mean {metres(r['along_mean_m'])}, sigma {metres(r['along_sigma_m'])}; "

@@ -15,9 +15,10 @@ def verdict(summary: dict[str, Any]) -> list[str]:
     sigma = f"its stated uncertainty is {metres(s['final_sigma_m'])} (one sigma)"
     if "final_error_m" in s:
         drift = "" if s["drift_percent"] is None else f" ({s['drift_percent']:.3f}%)"
+        final, rms, worst = (metres(s[key]) for key in ("final_error_m", "rmse_m", "max_error_m"))
         lines = [
-            f"Ended {metres(s['final_error_m'])} from the truth after {metres(s['distance_m'])}{drift}.",
-            f"The error was {metres(s['rmse_m'])} RMS and {metres(s['max_error_m'])} at most; {sigma}.",
+            f"Ended {final} from the truth after {metres(s['distance_m'])}{drift}.",
+            f"The error was {rms} RMS and {worst} at most; {sigma}.",
         ]
     else:
         lines = [

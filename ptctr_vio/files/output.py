@@ -1,4 +1,4 @@
-"""Writing so that earlier results survive, and an interrupted write leaves nothing that looks whole."""
+"""Writing that spares earlier results, and leaves nothing half-written that looks whole."""
 
 import os
 import shutil

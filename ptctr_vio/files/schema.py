@@ -12,7 +12,7 @@ from ptctr_vio.errors import InputError
 
 T = TypeVar("T")
 REQUIRED: Any = dataclasses.MISSING
-_hints = cache(get_type_hints)
+_hints: Any = cache(get_type_hints)
 
 
 def setting(
@@ -21,9 +21,10 @@ def setting(
     low: float = -1e9,
     high: float = 1e9,
     choices: tuple[str, ...] = (),
+    words: Mapping[str, float] | None = None,
 ) -> Any:
-    """Declare a field with its description and its allowed values."""
-    limits = {"doc": doc, "low": low, "high": high, "choices": choices}
+    """Declare a field with its description and its allowed values; ``words`` name numbers."""
+    limits = {"doc": doc, "low": low, "high": high, "choices": choices, "words": words or {}}
     return dataclasses.field(default=default, metadata=limits)
 
 
@@ -65,7 +66,7 @@ def _convert(kind: Any, value: Any, name: str, limits: Mapping[str, Any], base: 
         if limits["choices"] and value not in limits["choices"]:
             raise InputError(f"{name} cannot be '{value}'{suggestion(value, limits['choices'])}")
         return value
-    number = to_number(value, name)
+    number = to_number(limits["words"].get(value, value) if isinstance(value, str) else value, name)
     if not limits["low"] <= number <= limits["high"]:
         raise InputError(f"{name} must be from {limits['low']:g} to {limits['high']:g}: {value}")
     if kind is int and not number.is_integer():

@@ -48,7 +48,8 @@ def _layout(fields: tuple[tuple[str, int, int], ...], step: int, big_endian: boo
     found = {name: (offset, _FIELD_TYPES.get(code, "?")) for name, offset, code in fields}
     if not {"id", "u", "v"} <= found.keys():
         raise BadMessage("the cloud lacks one of the fields id, u and v")
-    offsets, kinds = zip(found["id"], found["u"], found["v"], strict=True)
+    names = ["id", "u", "v"]
+    offsets, kinds = [found[name][0] for name in names], [found[name][1] for name in names]
     if kinds[0][0] not in "iu" or kinds[1][0] != "f" or kinds[2][0] != "f":
         raise BadMessage("id must be an integer field, and u and v floats")
     if any(
@@ -57,7 +58,7 @@ def _layout(fields: tuple[tuple[str, int, int], ...], step: int, big_endian: boo
     ):
         raise BadMessage("a field lies outside point_step")
     formats = [(">" if big_endian else "<") + kind for kind in kinds]
-    return np.dtype({"names": ["id", "u", "v"], "formats": formats, "offsets": list(offsets)})
+    return np.dtype({"names": names, "formats": formats, "offsets": offsets})
 
 
 def camera_info(info: Any) -> m.CameraInfo:

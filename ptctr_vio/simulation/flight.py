@@ -120,7 +120,7 @@ class Flight:
 
     def _distance(self) -> Iterator[Timed]:
         sensor, rng = self.scenario.distance, self._rng("distance")
-        walk = np.zeros(1)
+        walk: m.Floats = np.zeros(1)
         for times in self._times(sensor):
             bound = sensor.noise_m * (2.0 / sensor.rate_hz) ** 0.5
             errors = rng.uniform(-bound, bound, len(times))

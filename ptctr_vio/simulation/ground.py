@@ -12,7 +12,8 @@ FARTHEST = 6.0  # Ground further off than this many heights is lost in haze.
 
 class Ground:
     def __init__(self, terrain: Terrain, rng: Generator) -> None:
-        lengths = np.exp(rng.uniform(*np.log(sorted(terrain.wavelengths_m)), WAVES))
+        shortest, longest = np.log(sorted(terrain.wavelengths_m))
+        lengths = np.exp(rng.uniform(shortest, longest, WAVES))
         bearings, self._phases = rng.uniform(0.0, 2 * np.pi, (2, WAVES))
         self._wave_vectors = 2 * np.pi / lengths * np.array([np.cos(bearings), np.sin(bearings)])
         self._amplitudes = np.full(WAVES, terrain.hills_m * np.sqrt(2.0 / WAVES))

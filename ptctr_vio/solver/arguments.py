@@ -47,9 +47,9 @@ def reduce_constraints(a: Any, b: Array, rank: int | None, method: str) -> Const
     m, n = a.shape
     if rank is not None and not (isinstance(rank, (int, np.integer)) and 0 <= rank <= min(m, n)):
         raise ValueError(f"rank must be a whole number from 0 to {min(m, n)}, not {rank!r}")
-    if method == "sparse" and rank is None and m:
-        if sparse.issparse(a) or np.count_nonzero(a) < 0.1 * a.size:
-            return SparseConstraints(sparse.csr_matrix(a), b)
+    may_be_sparse = method == "sparse" and rank is None and m
+    if may_be_sparse and (sparse.issparse(a) or np.count_nonzero(a) < 0.1 * a.size):
+        return SparseConstraints(sparse.csr_matrix(a), b)
     if m * n > MAX_DENSE_ENTRIES:
         raise ValueError(
             f"A ({m} x {n}) is too large for the SVD that a dense matrix or a known rank needs; "

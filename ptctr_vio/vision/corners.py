@@ -11,7 +11,7 @@ BORDER = 10
 
 
 def find_corners(grey: np.ndarray, taken: np.ndarray, total: int) -> np.ndarray:
-    """Return the best corner of each free cell of a grid, strongest first, up to ``total`` in all."""
+    """The best corner of each free cell of a grid, strongest first, up to ``total`` in all."""
     half = cv2.pyrDown(grey)
     if _sharpness(half) < MIN_SHARPNESS:
         return np.empty((0, 2), np.float32)

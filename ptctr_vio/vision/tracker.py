@@ -48,10 +48,9 @@ class Tracker:
         pixels = (self._points[shown] + 0.5) * enlarge - 0.5
         return Landmarks(image.stamp, self._ids[shown], pixels[:, 0] + 1j * pixels[:, 1])
 
-    def drawing(self) -> np.ndarray | None:
+    def drawing(self) -> np.ndarray:
         """The last picture in BGR, with each landmark and its last move."""
-        if self._picture is None:
-            return None
+        assert self._picture is not None
         canvas = cv2.cvtColor(self._picture.grey, cv2.COLOR_GRAY2BGR)
         ends = np.hstack([self._points, self._points - self._moves]).round().astype(int)
         for x, y, from_x, from_y in ends.tolist():

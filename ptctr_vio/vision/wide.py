@@ -1,4 +1,4 @@
-"""Photos far apart: SIFT finds how one lies on the other, and Lucas-Kanade then finds each point."""
+"""Photos far apart: SIFT finds how one lies on the other, then Lucas-Kanade finds each point."""
 
 from collections.abc import Iterator
 from functools import cached_property

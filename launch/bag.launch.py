@@ -1,0 +1,34 @@
+"""Plays a bag into the live localizer, on the bag's time."""
+
+from launch.actions import ExecuteProcess, Shutdown
+
+from ptctr_vio.nodes.launching import described, node
+from ptctr_vio.parameters import as_ros_values, read_parameters
+
+ARGUMENTS = {
+    "bag": (None, "The bag to play."),
+    "rate": ("1.0", "Times real time."),
+    "track": ("false", "Start the tracker, for a bag with images and no landmarks."),
+    "namespace": ("", "The namespace of the bag's topics."),
+    "params_file": ("", "Settings."),
+}
+
+
+def generate_launch_description():
+    return described(ARGUMENTS, processes)
+
+
+def processes(given):
+    settings = read_parameters(given["params_file"], given["namespace"])
+    # A replayed position must never replace the one that a real flight saved.
+    nodes = {"localizer": as_ros_values(settings.localizer) | {"state_file": ""}}
+    if given["track"].lower() == "true":
+        nodes["tracker"] = as_ros_values(settings.tracker)
+    play = ["ros2", "bag", "play", given["bag"], "--clock", "100", "--delay", "3"]
+    return [
+        *(
+            node(name, values | {"use_sim_time": True}, given["namespace"], on_exit=Shutdown())
+            for name, values in nodes.items()
+        ),
+        ExecuteProcess(cmd=[*play, "--rate", given["rate"]], output="screen", on_exit=Shutdown()),
+    ]

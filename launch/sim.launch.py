@@ -1,0 +1,35 @@
+"""The simulator and the localizer. The launch ends when the flight does."""
+
+from dataclasses import fields
+
+from ament_index_python.packages import get_package_share_path
+from launch.actions import Shutdown
+from launch_ros.actions import Node
+
+from ptctr_vio.files.schema import build
+from ptctr_vio.nodes.launching import described, node
+from ptctr_vio.parameters import as_ros_values, read_parameters
+from ptctr_vio.settings import SimulatorSettings
+
+SIMULATOR = {
+    each.name: (str(each.default).lower(), each.metadata["doc"])
+    for each in fields(SimulatorSettings)
+}
+ARGUMENTS = SIMULATOR | {"params_file": ("", "Settings."), "rviz": ("false", "Show the flight.")}
+
+
+def generate_launch_description():
+    return described(ARGUMENTS, nodes)
+
+
+def nodes(given):
+    simulator = build(SimulatorSettings, {name: given[name] for name in SIMULATOR})
+    settings = read_parameters(given["params_file"]).for_simulation(simulator.render)
+    settings["simulator"] = as_ros_values(simulator)
+    # After Ctrl-C the simulator still has its results to write.
+    actions = [node(*each, on_exit=Shutdown(), sigterm_timeout="30") for each in settings.items()]
+    if given["rviz"].lower() in ("true", "1"):
+        layout = get_package_share_path("ptctr_vio") / "config" / "sim.rviz"
+        options = {"arguments": ["-d", str(layout)], "parameters": [{"use_sim_time": True}]}
+        actions.append(Node(package="rviz2", executable="rviz2", **options))
+    return actions

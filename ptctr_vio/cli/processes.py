@@ -1,0 +1,118 @@
+"""`ptctr-vio sim`: the nodes as processes, where there is no `ros2 launch`."""
+
+import ctypes
+import fcntl
+import importlib.util
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from argparse import Namespace
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ptctr_vio.errors import BAD_INPUT, INTERRUPTED, InputError
+from ptctr_vio.parameters import Parameters, as_ros_values
+from ptctr_vio.settings import SimulatorSettings
+
+DOMAINS = range(60, 100)
+_PR_SET_PDEATHSIG = 1
+
+
+def fly(arguments: Namespace, parameters: Parameters) -> int:
+    if importlib.util.find_spec("rclpy") is None:
+        raise InputError('sim needs ROS 2: source it, or install the wheels: pip install ".[ros]"')
+    simulator = SimulatorSettings(
+        scenario=arguments.scenario,
+        seed=arguments.seed,
+        noise=not arguments.no_noise,
+        speed=arguments.speed,
+        duration=arguments.duration or 0.0,
+        render=arguments.render,
+        out=str(arguments.out),
+        overwrite=arguments.overwrite,
+    )
+    settings: dict[str, Any] = parameters.for_simulation(arguments.render)
+    settings["simulator"] = as_ros_values(simulator)
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ptctr-vio-")))
+        environment = _environment(stack, arguments.network) | {"ROS_LOG_DIR": str(scratch)}
+        sections = {name: {"ros__parameters": values} for name, values in settings.items()}
+        file = scratch / "parameters.yaml"
+        file.write_text(yaml.dump(sections, Dumper=_QuotingDumper, allow_unicode=True, width=9999))
+        nodes = {name: _start(stack, name, file, environment) for name in settings}
+        return _supervise(nodes)
+
+
+class _QuotingDumper(yaml.SafeDumper):
+    """ROS would read an unquoted folder named 1e3 as a number."""
+
+
+_QuotingDumper.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, style='"')
+)
+
+
+def _environment(stack: ExitStack, network: bool) -> dict[str, str]:
+    environment = dict(os.environ)
+    if not network:
+        for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+            environment.pop(name, None)
+        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        if environment.get("ROS_DISTRO") == "humble":
+            environment["ROS_LOCALHOST_ONLY"] = "1"
+    chosen = environment.get("ROS_DOMAIN_ID")
+    if chosen and not (chosen.isdigit() and int(chosen) <= 232):
+        raise InputError(f"ROS_DOMAIN_ID must be from 0 to 232, not '{chosen}'")
+    for domain in [int(chosen)] if chosen else DOMAINS:
+        # Two runs in one domain would feed each other's localizer.
+        lock = Path(tempfile.gettempdir(), f"ptctr-vio-{os.getuid()}-domain-{domain}.lock")
+        with suppress(BlockingIOError):
+            fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+            print(f"Flying in ROS_DOMAIN_ID={domain}", file=sys.stderr)
+            return environment | {"ROS_DOMAIN_ID": str(domain)}
+    raise InputError("another sim runs in this ROS_DOMAIN_ID; set another, or unset it")
+
+
+def _start(
+    stack: ExitStack, name: str, file: Path, environment: dict[str, str]
+) -> subprocess.Popen[bytes]:
+    command = [sys.executable, "-m", f"ptctr_vio.nodes.{name}", "--ros-args"]
+    process = subprocess.Popen(
+        [*command, "--params-file", str(file), "--log-level", "warn"],
+        env=environment,
+        start_new_session=True,  # Ctrl-C reaches only this process, which stops them in order.
+        preexec_fn=lambda: ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+    )
+    stack.callback(_stop, process)
+    return process
+
+
+def _supervise(nodes: dict[str, subprocess.Popen[bytes]]) -> int:
+    """Wait for the simulator, which writes the results however the flight ends."""
+    simulator = nodes["simulator"]
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda *_: simulator.terminate())
+    while simulator.poll() is None:
+        for name, process in nodes.items():
+            if process is not simulator and process.poll() is not None:
+                if process.returncode != BAD_INPUT:
+                    print(f"ptctr-vio: the {name} ended ({process.returncode})", file=sys.stderr)
+                _stop(simulator, 60.0)
+                return BAD_INPUT if process.returncode == BAD_INPUT else 1
+        time.sleep(0.05)
+    return INTERRUPTED if simulator.returncode < 0 else simulator.returncode
+
+
+def _stop(process: subprocess.Popen[bytes], patience_s: float = 5.0) -> None:
+    process.terminate()
+    try:
+        process.wait(patience_s)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()

@@ -1,0 +1,127 @@
+"""The localizer's condition, in words that a pilot can act on."""
+
+from collections import Counter
+from collections.abc import Iterator
+from enum import IntEnum
+from math import sqrt
+from typing import NamedTuple
+
+from ptctr_vio.estimation.localizer import Localizer
+from ptctr_vio.measurements import SECOND, Estimate
+from ptctr_vio.settings import LocalizerSettings
+
+REMEMBER_S = 3.0  # A fault stays in the report this long.
+NOTICE_S = 60.0
+
+
+class Level(IntEnum):
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+class Report(NamedTuple):
+    level: Level
+    text: str
+    values: dict[str, str]
+
+
+class Health:
+    """All times here are seconds on a steady clock: dead inputs have no stamps to go by."""
+
+    def __init__(self, settings: LocalizerSettings, localizer: Localizer, now_s: float) -> None:
+        self._settings, self._localizer = settings, localizer
+        self._heard: dict[str, float] = {}
+        self._counts: Counter[str] = Counter()
+        self._reported_s = self._frame_s = now_s
+        self._frame: Estimate | None = None
+        self._seen_ground = 0  # The stamp of the last frame that did not coast.
+        self._shared = self._kept = self._slowest_s = 0.0
+        self._notices: dict[str, float] = {}  # Each with the time until which it shows.
+
+    def heard(self, topic: str, now_s: float) -> None:
+        self._heard[topic] = now_s
+        self._counts[topic] += 1
+
+    def solved(self, frame: Estimate, now_s: float) -> None:
+        self._frame, self._frame_s = frame, now_s
+        if frame.status not in ("coast", "blind"):
+            self._seen_ground = frame.stamp
+        self._shared = 0.8 * self._shared + frame.shared
+        self._kept = 0.8 * self._kept + frame.kept
+        self._slowest_s = max(self._slowest_s, frame.solve_s)
+
+    def fault(self, topic: str, cause: str, now_s: float) -> None:
+        if cause not in ("empty", "missing at a frame"):  # Coasting and silence say it better.
+            self._notices[f"{topic}: {cause}"] = now_s + REMEMBER_S
+
+    def notice(self, text: str, now_s: float) -> None:
+        self._notices[text] = now_s + NOTICE_S
+
+    def forget_frames(self) -> None:
+        self._frame = None
+
+    def report(self, now_s: float) -> Report:
+        self._notices = {text: end for text, end in [*self._notices.items()] if end > now_s}
+        errors, warnings = list(self._errors(now_s)), list(self._warnings(now_s))
+        level = Level.ERROR if errors else Level.WARN if warnings else Level.OK
+        text = "; ".join(errors + warnings) or f"Position good to {self._sigma_m():.0f} m"
+        report = Report(level, text, self._values(now_s))
+        self._counts.clear()
+        self._reported_s, self._slowest_s = now_s, 0.0
+        return report
+
+    def _errors(self, now_s: float) -> Iterator[str]:
+        limit = self._settings.uncertainty_limit
+        if self._frame is None:
+            needs = ", ".join(self._localizer.waiting_for()) or "the inputs to overlap in time"
+            yield f"No position yet: waiting for {needs}"
+        elif now_s - self._frame_s > self._settings.output_timeout:
+            yield f"No position for {now_s - self._frame_s:.0f} s: use another source"
+        elif self._frame.status == "blind":
+            yield "Position is a guess: no distance, and no landmarks or range"
+        if self._sigma_m() > limit:
+            yield f"Uncertainty of {self._sigma_m():.0f} m is over the {limit:g} m limit: get a fix"
+
+    def _warnings(self, now_s: float) -> Iterator[str]:
+        for topic, interval in self._localizer.intervals().items():
+            silent_s = now_s - self._heard.get(topic, now_s)
+            if silent_s > max(1.0, 3.0 * interval / SECOND):
+                yield f"{topic} is missing for {silent_s:.0f} s"
+        yield from self._localizer.log.clock_offsets()
+        if self._frame is not None and self._frame.status == "coast":
+            yield f"Coasting for {self._coasting_s():.0f} s: the camera shows no usable ground"
+        if self._rejected_share() > 0.5:
+            yield f"{self._rejected_share():.0%} of landmarks rejected: check lens and timing"
+        if self._slowest_s > 0.5 * self._settings.period:
+            yield f"A frame took {1e3 * self._slowest_s:.0f} ms: the computer is overloaded"
+        if 0.8 < self._sigma_m() / self._settings.uncertainty_limit <= 1.0:
+            yield f"Uncertainty of {self._sigma_m():.0f} m is near its limit: plan a fix"
+        yield from self._notices
+
+    def _values(self, now_s: float) -> dict[str, str]:
+        log, span_s = self._localizer.log, max(now_s - self._reported_s, 1e-3)
+        values = {
+            "state": self._frame.status if self._frame else "waiting",
+            "uncertainty (m)": f"{self._sigma_m():.1f}",
+            "uncertainty limit (m)": f"{self._settings.uncertainty_limit:g}",
+            "coasting (s)": f"{self._coasting_s():.1f}",
+            "landmarks kept": str(self._frame.kept if self._frame else 0),
+            "landmarks rejected (%)": f"{100 * self._rejected_share():.0f}",
+            "solve time (ms)": f"{1e3 * self._slowest_s:.2f}",
+            "inertial bias (m/s)": f"{self._frame.bias_mps if self._frame else 0.0:.2f}",
+        }
+        for topic in sorted(self._heard):
+            values[f"{topic} rate (Hz)"] = f"{self._counts[topic] / span_s:.1f}"
+            if topic in log.topics:
+                values[f"{topic} late by (s)"] = f"{log.topics[topic].lag_s:.2f}"
+        return values | {f"{topic}: {cause}": str(n) for (topic, cause), n in log.faults.items()}
+
+    def _sigma_m(self) -> float:
+        return sqrt(sum(self._frame.covariance[:2])) if self._frame else 0.0
+
+    def _coasting_s(self) -> float:
+        return (self._frame.stamp - self._seen_ground) / SECOND if self._frame else 0.0
+
+    def _rejected_share(self) -> float:
+        return 1.0 - self._kept / self._shared if self._shared > 10.0 else 0.0

@@ -1,0 +1,87 @@
+"""The localizer's subscriptions, emptied together so that topics stay in step under load."""
+
+import heapq
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription
+
+from ptctr_vio.errors import BadMessage
+from ptctr_vio.measurements import Stamped
+from ptctr_vio.messages.decode import DECODERS
+from ptctr_vio.messages.topics import LOCALIZER_INPUTS
+from ptctr_vio.nodes.runtime import Shell, input_qos, message_class, waiting
+
+DEPTH = 500  # Messages that may wait on each topic; the oldest then give way.
+MAX_CLOUD_BYTES = 2_000_000
+
+Arrival = tuple[int, str, Stamped | str]  # When it was sent, its topic, and it or its fault.
+
+
+class Inbox:
+    """An executor takes one message from each topic in turn, so a fast topic would fall behind."""
+
+    def __init__(
+        self, node: Shell, reliable: bool, deliver: Callable[[str, Stamped | str], None]
+    ) -> None:
+        self._node, self._deliver = node, deliver
+        self._subscriptions: list[tuple[str, Subscription]] = []
+        self._is_latched = False
+        self.received = 0
+        for topic in LOCALIZER_INPUTS:
+            self._subscribe(topic, input_qos(DEPTH, reliable))
+
+    def catch_latched_camera_info(self) -> None:
+        """A calibration published once, before this node began, needs a matching durability."""
+        name, latched = (
+            self._node.resolve_topic_name("camera_info"),
+            DurabilityPolicy.TRANSIENT_LOCAL,
+        )
+        for publisher in [] if self._is_latched else self._node.get_publishers_info_by_topic(name):
+            offered = publisher.qos_profile
+            if offered.durability == latched and not self._is_latched:
+                self._is_latched = True
+                qos = QoSProfile(depth=1, reliability=offered.reliability, durability=latched)
+                self._subscribe("camera_info", qos)
+
+    def drain(self, first: Arrival | None = None) -> None:
+        queues: dict[str, list[Arrival]] = {} if first is None else {first[1]: [first]}
+        budget, took = 4 * DEPTH, True
+        while took and budget > 0:  # Until one whole pass finds nothing.
+            took = False
+            for topic, subscription in self._subscriptions:
+                for taken in waiting(subscription, DEPTH):
+                    queues.setdefault(topic, []).append(_decoded(topic, *taken))
+                    budget, took = budget - 1, True
+        for _, topic, sample in heapq.merge(*queues.values(), key=lambda arrival: arrival[0]):
+            self.received += 1
+            self._deliver(topic, sample)
+
+    def _subscribe(self, topic: str, qos: QoSProfile) -> None:
+        def with_info(message: Any, info: Any) -> None:
+            self.drain(_decoded(topic, message, info))
+
+        def without_info(message: Any) -> None:  # Humble's callbacks get none.
+            with_info(message, {"source_timestamp": 0})
+
+        callback: Any = with_info if hasattr(Subscription, "CallbackType") else without_info
+        kind = message_class(LOCALIZER_INPUTS[topic])
+        raw = topic == "landmarks"  # So that its size is known before it is unpacked.
+        subscription = self._node.create_subscription(kind, topic, callback, qos, raw=raw)
+        self._subscriptions.append((topic, subscription))
+
+
+def _decoded(topic: str, message: Any, info: Any) -> Arrival:
+    kind, sent = LOCALIZER_INPUTS[topic], info["source_timestamp"]
+    try:
+        if isinstance(message, bytes):
+            if len(message) > MAX_CLOUD_BYTES:
+                raise BadMessage(f"larger than {MAX_CLOUD_BYTES // 10**6} MB")
+            message = deserialize_message(message, message_class(kind))
+        return sent, topic, DECODERS[kind](message)
+    except BadMessage as error:
+        return sent, topic, str(error)
+    except (RuntimeError, UnicodeDecodeError):
+        return sent, topic, "the message cannot be decoded"

@@ -1,0 +1,34 @@
+"""What the launch files share."""
+
+from typing import Any
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+
+def described(arguments: dict[str, tuple[str | None, str]], actions: Any) -> LaunchDescription:
+    """Declare each argument's default and help, and pass their values to ``actions``."""
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in arguments.items()
+    ]
+    later = OpaqueFunction(function=lambda context: actions(context.launch_configurations))
+    return LaunchDescription([*declared, later])
+
+
+def node(name: str, values: dict[str, Any], namespace: str = "", **options: Any) -> Node:
+    typed = {
+        key: ParameterValue(value, value_type=str) if isinstance(value, str) else value
+        for key, value in values.items()
+    }
+    return Node(
+        package="ptctr_vio",
+        executable=name,
+        name=name,
+        namespace=namespace or None,
+        parameters=[typed],
+        output="screen",
+        **options,
+    )

@@ -1,0 +1,186 @@
+"""The `localizer` node."""
+
+import gc
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from std_srvs.srv import Trigger
+
+from ptctr_vio import measurements as m
+from ptctr_vio.estimation.carrier import Carrier
+from ptctr_vio.estimation.checkpoint import Checkpoint
+from ptctr_vio.estimation.health import Health, Level
+from ptctr_vio.estimation.input_log import InputLog
+from ptctr_vio.estimation.localizer import Localizer
+from ptctr_vio.estimation.state_file import Saved, StateFile
+from ptctr_vio.geodesy import Fix
+from ptctr_vio.nodes.inbox import Inbox
+from ptctr_vio.nodes.outbox import Outbox
+from ptctr_vio.nodes.runtime import Shell, serve
+from ptctr_vio.settings import LocalizerSettings
+
+CHORES_S = 0.25
+SAVE_EVERY_S = 0.2
+QUIET_START_S = 3.0  # Inputs may take this long to appear before the log says so.
+
+
+class LocalizerNode(Shell):
+    def __init__(self) -> None:
+        super().__init__("localizer")
+        self._settings = settings = self.read_settings(LocalizerSettings)
+        self._localizer = Localizer(settings, InputLog(self._on_fault))
+        self._localizer.find_checkpoint = self._resume
+        self._health = Health(settings, self._localizer, monotonic())
+        self._carrier = Carrier(settings.output_timeout)
+        self._started_s = self._advanced_s = self._saved_s = monotonic()
+        self._ready_s: float | None = None  # Since when the first frame could be made.
+        self._frames = self._chores_done = 0
+        self._last: m.Estimate | None = None
+        self._fixed: tuple[complex, Fix] | None = None  # A position, and where on Earth it is.
+        self._state_file = None
+        if settings.state_file:
+            path = Path(settings.state_file).expanduser()
+            self._state_file = StateFile(path, settings.state_max_age, self._warn)
+
+        self._outbox = Outbox(self, settings)
+        self._inbox = Inbox(self, settings.reliable_inputs, self._receive)
+        self.create_service(Trigger, "reset", self._on_reset)
+        self.create_service(Trigger, "~/finish", self._on_finish)
+        self.create_service(Trigger, "~/statistics", self._on_statistics)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(CHORES_S, self._do_chores, clock=steady)
+        if settings.odom_rate:
+            self.create_timer(1.0 / settings.odom_rate, self._publish_odometry, clock=steady)
+        gc.freeze()  # Collections need not walk the imports again; that took tens of milliseconds.
+
+    def run(self) -> int:
+        status = super().run()
+        if self._state_file is not None:
+            self._state_file.close()
+        return status
+
+    def _receive(self, topic: str, sample: m.Stamped | str) -> None:
+        self._health.heard(topic, monotonic())
+        if isinstance(sample, str):
+            self._localizer.log.fault(topic, sample)
+            return
+        before = self._localizer.now
+        self._publish(self._localizer.push(sample))
+        if self._localizer.now != before:
+            self._advanced_s = monotonic()
+        if isinstance(sample, m.Attitude) and abs(sample.stamp - self._localizer.now) < m.SECOND:
+            self._carrier.take_attitude(sample)
+        elif isinstance(sample, m.InitialPose) and (placed := self._localizer.checkpoint()):
+            assert self._last is not None
+            if placed.position != self._last.position:
+                self._carrier.jump(replace(self._last, position=placed.position))
+
+    def _publish(self, estimates: list[m.Estimate]) -> None:
+        for estimate in estimates:
+            fix = self._fix_of(estimate)
+            self._outbox.frame(estimate, fix)
+            self._carrier.take_frame(estimate)
+            self._health.solved(estimate, monotonic())
+            self._last, self._frames = estimate, self._frames + 1
+        is_due = estimates and monotonic() - self._saved_s > SAVE_EVERY_S
+        if is_due and self._state_file and (checkpoint := self._localizer.checkpoint()):
+            self._saved_s = monotonic()
+            self._state_file.save(Saved(checkpoint, fix))
+
+    def _fix_of(self, estimate: m.Estimate) -> Fix | None:
+        settings = self._settings
+        if not any(settings.initial_fix):
+            return None
+        if self._fixed is None or (estimate.status == "start" and self._last is not None):
+            self._fixed = (
+                complex(*self._settings.initial_position),
+                Fix(*self._settings.initial_fix),
+            )
+        position, fix = self._fixed
+        self._fixed = estimate.position, fix.moved(estimate.position - position, estimate.up_m)
+        return self._fixed[1]
+
+    def _resume(self, stamp: int) -> Checkpoint | None:
+        saved = self._state_file.take(stamp) if self._state_file else None
+        if saved is None:
+            return None
+        self._fixed = saved.fix and (saved.checkpoint.position, saved.fix)
+        gap_s = (stamp - saved.checkpoint.stamp) / m.SECOND
+        self.get_logger().info(f"Resuming from {self._settings.state_file}, {gap_s:.1f} s later")
+        return saved.checkpoint
+
+    def _present(self) -> int:
+        """Now, on the inputs' clock. That is the node's own unless a replay says otherwise."""
+        own = self.get_clock().now().nanoseconds
+        inferred = self._localizer.now + round((monotonic() - self._advanced_s) * m.SECOND)
+        is_simulated = self.get_parameter("use_sim_time").value and own > 0
+        return own if is_simulated or abs(own - inferred) < m.SECOND else inferred
+
+    def _publish_odometry(self) -> None:
+        if self._last is not None and (carried := self._carrier.at(self._present())):
+            self._outbox.odometry(carried)
+
+    def _do_chores(self) -> None:
+        now_s = monotonic()
+        if self._last is None:
+            self._inbox.catch_latched_camera_info()
+            if self._localizer.waiting_for():
+                self._ready_s = None
+            elif self._ready_s is None:
+                self._ready_s = now_s
+            elif now_s - self._ready_s > self._settings.max_delay:
+                self._publish(self._localizer.start_now())
+        self._outbox.path()
+        self._chores_done += 1
+        if self._chores_done % round(1.0 / CHORES_S) == 0:
+            report = self._health.report(now_s)
+            self._outbox.health(self.get_clock().now().nanoseconds, report)
+            if report.level is Level.ERROR and now_s - self._started_s > QUIET_START_S:
+                self.log_throttled("health", report.text)
+
+    def _on_fault(self, topic: str, cause: str, count: int) -> None:
+        self._health.fault(topic, cause, monotonic())
+        self.log_fault(topic, cause, count)
+
+    def _warn(self, text: str) -> None:
+        self._health.notice(text, monotonic())
+        self.log_throttled(text, text)
+
+    def _on_reset(self, _: Any, response: Any) -> Any:
+        self._localizer.reset()
+        self._health.forget_frames()
+        self._carrier = Carrier(self._settings.output_timeout)
+        self._last = self._fixed = self._ready_s = None
+        if self._state_file is not None:
+            self._state_file.save(None)
+        response.success, response.message = True, "Starting afresh at initial_position"
+        return response
+
+    def _on_finish(self, request: Any, response: Any) -> Any:
+        self._inbox.drain()
+        self._publish(self._localizer.finish())
+        return self._on_statistics(request, response)
+
+    def _on_statistics(self, _: Any, response: Any) -> Any:
+        self._inbox.drain()
+        statistics = {
+            "received": self._inbox.received,
+            "frames": self._frames,
+            "has_recorder": self._outbox.has_recorder(),
+            "facts": self._localizer.facts(),
+        }
+        response.success, response.message = True, json.dumps(statistics)
+        return response
+
+
+def main() -> int:
+    return serve("localizer", LocalizerNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

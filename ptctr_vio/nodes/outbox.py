@@ -1,0 +1,73 @@
+"""Everything that the localizer publishes."""
+
+import time
+from collections import deque
+
+from ptctr_vio.estimation.carrier import Carried
+from ptctr_vio.estimation.health import Report
+from ptctr_vio.geodesy import Fix
+from ptctr_vio.measurements import Estimate
+from ptctr_vio.messages import topics
+from ptctr_vio.messages.outputs import Outputs
+from ptctr_vio.nodes.runtime import RosClasses, Shell, message_class
+from ptctr_vio.settings import LocalizerSettings
+
+DEPTH = 500  # A run at full speed must not outrun a reliable subscriber.
+
+
+class Outbox:
+    def __init__(self, node: Shell, settings: LocalizerSettings) -> None:
+        self._name = node.get_fully_qualified_name()
+        self._messages = Outputs(RosClasses(), settings.world_frame, settings.body_frame)
+        self._pose = node.publisher("pose", topics.POSE_WITH_COVARIANCE, DEPTH)
+        self._details = node.publisher("~/frames", topics.DIAGNOSTICS, DEPTH)
+        self._path = node.publisher("path", "nav_msgs/msg/Path", 1)
+        self._odom = node.publisher("odom", topics.ODOMETRY)
+        self._diagnostics = node.publisher("/diagnostics", topics.DIAGNOSTICS)
+        self._fix = node.publisher("fix", topics.FIX, DEPTH) if any(settings.initial_fix) else None
+        self._tf = None
+        if settings.publish_tf:
+            try:
+                self._tf = node.publisher("/tf", "tf2_msgs/msg/TFMessage", 100)
+            except ImportError:
+                node.get_logger().info("tf2_msgs is not installed, so /tf is not published")
+        self._trail: deque[Estimate] = deque(maxlen=settings.path_length)
+        self._points: dict[int, object] = {}  # The trail's messages, built once each.
+        self._path_due_s = 0.0
+
+    def has_recorder(self) -> bool:
+        return bool(self._pose.get_subscription_count() and self._details.get_subscription_count())
+
+    def frame(self, estimate: Estimate, fix: Fix | None) -> None:
+        self._pose.publish(self._messages.pose(estimate))
+        if self._details.get_subscription_count():
+            self._details.publish(self._messages.details(estimate))
+        if self._fix is not None and fix is not None:
+            self._fix.publish(self._messages.fix(estimate, fix))
+        if estimate.status == "start":
+            self._trail.clear()
+            self._points.clear()
+        self._trail.append(estimate)
+
+    def path(self) -> None:
+        """A long path is slow to pack, so it goes out only if heard, and with time between."""
+        started = time.monotonic()
+        if not (
+            self._trail and started >= self._path_due_s and self._path.get_subscription_count()
+        ):
+            return
+        self._points = {
+            each.stamp: self._points.get(each.stamp) or self._messages.path_point(each)
+            for each in self._trail
+        }
+        self._path.publish(self._messages.path(self._trail[-1].stamp, [*self._points.values()]))
+        self._path_due_s = started + min(20.0 * (time.monotonic() - started), 2.0)
+
+    def odometry(self, carried: Carried) -> None:
+        self._odom.publish(self._messages.odometry(carried))
+        if self._tf is not None:
+            transforms = [self._messages.transform(carried.state)]
+            self._tf.publish(message_class("tf2_msgs/msg/TFMessage")(transforms=transforms))
+
+    def health(self, stamp: int, report: Report) -> None:
+        self._diagnostics.publish(self._messages.diagnostics(stamp, self._name, *report))

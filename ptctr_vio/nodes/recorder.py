@@ -1,0 +1,109 @@
+"""The simulator's view of the localizer: its frames, and how far it has got."""
+
+import json
+from collections import deque
+from collections.abc import Callable
+from time import monotonic
+from typing import Any
+
+from std_srvs.srv import Trigger
+
+from ptctr_vio.evaluation.run import Run
+from ptctr_vio.messages import topics
+from ptctr_vio.messages.decode import stamp_of
+from ptctr_vio.messages.outputs import estimate_from
+from ptctr_vio.nodes.outbox import DEPTH
+from ptctr_vio.nodes.runtime import Shell, message_class, waiting
+
+PATIENCE_S = 30.0
+
+
+class Unanswered(Exception):
+    """The other node has died or hangs."""
+
+
+class Recorder:
+    def __init__(self, node: Shell, run: Run) -> None:
+        self._node, self._run = node, run
+        self._poses: deque[Any] = deque()
+        self._details: deque[Any] = deque()
+        self._subscriptions = [
+            (self._subscribe(topic, kind, queue), queue)
+            for topic, kind, queue in (
+                ("pose", topics.POSE_WITH_COVARIANCE, self._poses),
+                ("localizer/frames", topics.DIAGNOSTICS, self._details),
+            )
+        ]
+        self._statistics = node.create_client(Trigger, "localizer/statistics")
+        self._finish = node.create_client(Trigger, "localizer/finish")
+        self._question: Any = None
+        self._received_before = self._frames_before = 0
+
+    def connect(self) -> bool:
+        """Tell whether the localizer is there and hears this node."""
+        if not (self._statistics.service_is_ready() and self._finish.service_is_ready()):
+            return False
+        try:
+            answer = self._answer(self._statistics.call_async(Trigger.Request()), 1.0)
+        except Unanswered:  # A first reply can be sent before its way back is known.
+            return False
+        self._received_before, self._frames_before = answer["received"], answer["frames"]
+        return answer["has_recorder"]
+
+    def ask(self) -> None:
+        """Start `await_received` early, so that both nodes work at the same time."""
+        self._question = self._statistics.call_async(Trigger.Request())
+
+    def await_received(self, sent: int) -> None:
+        """Wait until the localizer has dealt with this many messages."""
+        give_up_s = monotonic() + 5.0
+        while True:
+            question, self._question = self._question, None
+            answer = self._answer(question or self._statistics.call_async(Trigger.Request()))
+            missing = sent - (answer["received"] - self._received_before)
+            if missing <= 0:
+                return
+            if monotonic() > give_up_s:
+                self._received_before -= missing
+                self._run.warnings.append(f"{missing} messages did not reach the localizer")
+                return
+
+    def finish(self) -> None:
+        answer = self._answer(self._finish.call_async(Trigger.Request()))
+        frames = answer["frames"] - self._frames_before
+        self.wait(lambda: len(self._run.frames) >= frames)
+
+    def wait(self, is_done: Callable[[], bool], patience_s: float = PATIENCE_S) -> None:
+        started_s = monotonic()
+        while not is_done():
+            # Under `ros2 launch`, Ctrl-C stops the other nodes at the same moment.
+            if monotonic() - started_s > (
+                min(patience_s, 1.5) if self._node.is_stopping else patience_s
+            ):
+                raise Unanswered
+            self._node.spin(0.05)
+
+    def _answer(self, question: Any, patience_s: float = PATIENCE_S) -> dict[str, Any]:
+        self.wait(question.done, patience_s)
+        answer = json.loads(question.result().message)
+        self._run.facts = answer["facts"]
+        return answer
+
+    def _subscribe(self, topic: str, kind: str, queue: deque[Any]) -> Any:
+        def take(message: Any) -> None:
+            queue.append(message)
+            self._collect()
+
+        return self._node.create_subscription(message_class(kind), topic, take, DEPTH)
+
+    def _collect(self) -> None:
+        for subscription, queue in self._subscriptions:
+            queue.extend(message for message, _ in waiting(subscription, DEPTH))
+        while self._poses and self._details:
+            lead = stamp_of(self._poses[0]) - stamp_of(self._details[0])
+            if lead == 0:
+                self._run.add_estimates([estimate_from(self._poses[0], self._details[0])])
+            if lead <= 0:
+                self._poses.popleft()
+            if lead >= 0:
+                self._details.popleft()

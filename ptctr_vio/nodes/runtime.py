@@ -1,0 +1,135 @@
+"""What the three nodes share: parameters, message classes, start and end."""
+
+import array
+import dataclasses
+import importlib
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import Any, TypeVar
+
+import rclpy
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+
+from ptctr_vio.errors import BAD_INPUT, InputError
+from ptctr_vio.files.schema import build
+from ptctr_vio.parameters import as_ros_values, own_values
+
+S = TypeVar("S")
+LOG_EVERY_S = 10.0
+
+
+@cache
+def message_class(type_name: str) -> Any:
+    package, _, name = type_name.rpartition("/")
+    return getattr(importlib.import_module(package.replace("/", ".")), name)
+
+
+class RosClasses:
+    def new(self, type_name: str) -> Any:
+        return message_class(type_name)()
+
+    def octets(self, data: bytes) -> Any:
+        return array.array("B", data)
+
+    def doubles(self, values: Sequence[float]) -> Any:
+        return array.array("d", values)
+
+
+def input_qos(depth: int, reliable: bool) -> QoSProfile:
+    """A best-effort subscription hears both kinds of publisher."""
+    policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+    return QoSProfile(depth=depth, reliability=policy)
+
+
+def waiting(subscription: Any, limit: int) -> Iterator[tuple[Any, Any]]:
+    """Take queued messages with their delivery info, without a turn of the executor for each."""
+    for _ in range(limit):
+        with subscription.handle:
+            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        if taken is None:
+            return
+        yield taken
+
+
+class Shell(Node):
+    """A node that runs until a signal asks it to stop, and never in the middle of a callback."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self.is_stopping = False
+        self._logged: dict[str, float] = {}
+        self._spinner = SingleThreadedExecutor()
+        self._spinner.add_node(self)
+
+    def read_settings(self, schema: type[S]) -> S:
+        """Check every given parameter against ``schema``, and declare them all, read-only."""
+        given = {name: each.value for name, each in self.get_parameters_by_prefix("").items()}
+        values = {
+            name: list(value) if isinstance(value, array.array) else value
+            for name, value in own_values(schema, given).items()
+        }
+        settings = build(schema, values)
+        docs = {f.name: f.metadata["doc"] for f in dataclasses.fields(schema)}  # type: ignore[arg-type]
+        for name, value in as_ros_values(settings).items():
+            if self.has_parameter(name):
+                self.undeclare_parameter(name)
+            descriptor = ParameterDescriptor(description=docs[name], read_only=True)
+            self.declare_parameter(name, value, descriptor, ignore_override=True)
+        return settings
+
+    def publisher(self, topic: str, type_name: str, depth: int = 10) -> Any:
+        return self.create_publisher(message_class(type_name), topic, depth)
+
+    def log_fault(self, topic: str, cause: str, count: int) -> None:
+        self.log_throttled(topic + cause, f"{topic}: {cause} ({count} so far)")
+
+    def log_throttled(self, kind: str, text: str) -> None:
+        """Warn of each kind when it first occurs, and then at most every ten seconds."""
+        now = time.monotonic()
+        if now - self._logged.get(kind, -LOG_EVERY_S) >= LOG_EVERY_S:
+            self._logged[kind] = now
+            self.get_logger().warning(text)
+
+    def spin(self, timeout_s: float) -> None:
+        self._spinner.spin_once(timeout_s)
+
+    def run(self) -> int:
+        while not self.is_stopping:
+            self.spin(0.2)
+        return 0
+
+
+def serve(name: str, make: Callable[[], Shell]) -> int:
+    """Run a node, and return the process's exit status."""
+    signals: list[int] = []
+    node: Shell | None = None
+
+    def stop(number: int, _: Any) -> None:
+        signals.append(number)
+        if node is not None:
+            node.is_stopping = True
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    try:
+        try:
+            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:  # An unreadable parameter file, or a wrong --ros-args.
+            raise InputError(str(error)) from error
+        node = make()
+        node.is_stopping = bool(signals)
+        return node.run()
+    except (InputError, OSError) as error:
+        print(f"{name}: {error}", file=sys.stderr)
+        return BAD_INPUT
+    finally:
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()

@@ -1,0 +1,133 @@
+"""The `simulator` node: publishes a flight, records the localizer's answer, and ends."""
+
+import sys
+from datetime import datetime
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from ptctr_vio import measurements as m
+from ptctr_vio.errors import INTERRUPTED
+from ptctr_vio.evaluation.results import FILES, closing_lines, write_results
+from ptctr_vio.evaluation.run import Run
+from ptctr_vio.files.output import check_free
+from ptctr_vio.messages import topics
+from ptctr_vio.messages.decode import stamp_of
+from ptctr_vio.messages.encode import encode
+from ptctr_vio.nodes.inbox import DEPTH
+from ptctr_vio.nodes.recorder import Recorder, Unanswered
+from ptctr_vio.nodes.runtime import RosClasses, Shell, message_class, serve
+from ptctr_vio.settings import SimulatorSettings
+from ptctr_vio.simulation.flight import START, Flight
+from ptctr_vio.simulation.scenario import load_scenario
+
+BATCH = DEPTH // 5  # Two batches may be under way, and both must fit in the localizer's queues.
+CAREFUL_START = 30  # Messages sent one by one, while DDS may still be matching.
+CLOCK_EVERY_S = 0.01
+
+
+class SimulatorNode(Shell):
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        self._settings = settings = self.read_settings(SimulatorSettings)
+        scenario = load_scenario(settings.scenario, settings.duration or None, settings.noise)
+        name = Path(settings.scenario).stem
+        self._out = Path(settings.out or f"runs/{name}-{datetime.now():%Y%m%d-%H%M%S}").expanduser()
+        check_free(self._out, FILES, settings.overwrite)
+        self._flight = Flight(scenario, settings.seed, settings.render)
+        self._run = Run(f"{name}, seed {settings.seed}{'' if settings.noise else ', no noise'}")
+
+        self._classes = RosClasses()
+        self._outputs = {
+            t: self.publisher(t, topics.TYPES[t], DEPTH) for t in self._flight.topics()
+        }
+        self._clock_output = self.publisher("/clock", "rosgraph_msgs/msg/Clock")
+        self._clock_s = 0.0
+        self._recorder = Recorder(self, self._run)
+        self._sent = self._asked_at = self._tracked = 0
+        if settings.render:
+            cloud = message_class(topics.POINT_CLOUD)
+            self.create_subscription(cloud, "landmarks", self._on_landmarks, 10)
+
+    def run(self) -> int:
+        self._await_localizer()
+        status = 0
+        try:
+            self._fly()
+        except Unanswered:
+            if not self.is_stopping:
+                self._run.warnings.append("the localizer or the tracker stopped answering")
+                status = 1
+        self._run.is_complete = not (status or self.is_stopping)
+        if len(self._run.frames) or self._run.is_complete:
+            summary = write_results(self._run, self._out, self._settings.overwrite)
+            print(closing_lines(summary, self._out), flush=True)
+        return status or (0 if self._run.is_complete else INTERRUPTED)
+
+    def _await_localizer(self) -> None:
+        started_s = monotonic()
+        inputs = [output for topic, output in self._outputs.items() if topic != "ground_truth"]
+        while not self.is_stopping:
+            is_heard = all(output.get_subscription_count() for output in inputs)
+            is_tracked = not self._settings.render or self.count_subscribers("landmarks") > 1
+            if is_heard and is_tracked and self._recorder.connect():
+                return
+            if monotonic() - started_s > 5.0:
+                also = " and the tracker" * self._settings.render
+                self.log_throttled("waiting", f"Waiting for the localizer{also}")
+            self.spin(0.05)
+
+    def _fly(self) -> None:
+        started_s, speed = monotonic(), self._settings.speed
+        for arrival, sample in self._flight.with_progress():
+            if speed:
+                self._pace(started_s, arrival)
+            if self.is_stopping:
+                break
+            self._tick(arrival)
+            self._outputs[sample.topic].publish(encode(self._classes, sample))
+            if isinstance(sample, m.Truth):
+                self._run.add_truth(sample)
+            else:
+                self._hold_back(sample)
+        self._recorder.await_received(self._sent)
+        self._recorder.finish()
+
+    def _pace(self, started_s: float, arrival: int) -> None:
+        speed = self._settings.speed
+        while not self.is_stopping:
+            now = START + round((monotonic() - started_s) * speed * m.SECOND)
+            if now >= arrival:
+                return
+            self._tick(now)
+            self.spin(min((arrival - now) / m.SECOND / speed, CLOCK_EVERY_S))
+
+    def _tick(self, now: int) -> None:
+        if monotonic() - self._clock_s >= 0.9 * CLOCK_EVERY_S:
+            self._clock_s = monotonic()
+            message = self._classes.new("rosgraph_msgs/msg/Clock")
+            message.clock.sec, message.clock.nanosec = divmod(now, m.SECOND)
+            self._clock_output.publish(message)
+
+    def _hold_back(self, sample: m.Stamped) -> None:
+        """Stay close enough to the receivers that none of their queues overflows."""
+        self._sent += 1
+        if isinstance(sample, m.Jpeg):
+            self._recorder.wait(lambda: self._tracked == sample.stamp)
+        if self._sent <= CAREFUL_START:
+            self._recorder.await_received(self._sent)
+        elif self._sent % BATCH == 0:
+            self._recorder.await_received(self._asked_at)
+            self._recorder.ask()
+            self._asked_at = self._sent
+
+    def _on_landmarks(self, cloud: Any) -> None:
+        self._tracked = stamp_of(cloud)
+
+
+def main() -> int:
+    return serve("simulator", SimulatorNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

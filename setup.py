@@ -1,0 +1,60 @@
+import re
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+NAME = "ptctr_vio"
+VERSION = re.search(r'__version__ = "(.+)"', Path(NAME, "__init__.py").read_text())[1]
+MESSAGES = ("sensor-msgs", "geometry-msgs", "nav-msgs", "diagnostic-msgs", "std-srvs")
+
+
+def shared(folder, pattern):
+    return f"share/{NAME}/{folder}", sorted(str(path) for path in Path(folder).glob(pattern))
+
+
+setup(
+    name=NAME,
+    version=VERSION,
+    description="Where a UAV is without GPS, from a downward camera and the Ptctr method",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed", "simulation/scenarios/*.yaml", "evaluation/*.j2"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        shared("launch", "*.launch.py"),
+        shared("config", "*.*"),
+    ],
+    install_requires=[
+        "numpy>=1.21",
+        "scipy>=1.8",
+        "PyYAML",
+        "matplotlib>=3.5",
+        "Pillow",
+        "Jinja2",
+        "tqdm",
+        "opencv-python-headless>=4.5",
+        "rosbags>=0.11.9,<0.12",
+        "lz4",
+        'backports.zstd; python_version < "3.14"',
+    ],
+    extras_require={
+        "ros": [
+            "ros-jazzy-rclpy[fastrtps]==7.1.6",
+            "ros-jazzy-rosgraph-msgs==2.0.3",
+            *(f"ros-jazzy-{name}==5.3.6" for name in MESSAGES),
+        ],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "evo", "psutil"],
+        "lint": ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter", "types-PyYAML", "types-tqdm"],
+        "bench": ["casadi", "gtsam", "psutil"],
+    },
+    entry_points={
+        "console_scripts": [
+            "ptctr-vio = ptctr_vio.cli.main:main",
+            "localizer = ptctr_vio.nodes.localizer:main",
+            "simulator = ptctr_vio.nodes.simulator:main",
+            "tracker = ptctr_vio.nodes.tracker:main",
+        ]
+    },
+)
