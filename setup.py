@@ -47,7 +47,7 @@ setup(
         ],
         "test": ["pytest", "pytest-xdist", "hypothesis", "evo", "psutil"],
         "lint": ["ruff~=0.17.8", "mypy~=2.5.0", "import-linter", "types-PyYAML", "types-tqdm"],
-        "bench": ["casadi", "gtsam", "psutil"],
+        "bench": ["casadi", "gtsam>=4.3", "psutil"],
     },
     entry_points={
         "console_scripts": [

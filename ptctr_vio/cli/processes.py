@@ -69,14 +69,20 @@ def _environment(stack: ExitStack, network: bool) -> dict[str, str]:
     chosen = environment.get("ROS_DOMAIN_ID")
     if chosen and not (chosen.isdigit() and int(chosen) <= 232):
         raise InputError(f"ROS_DOMAIN_ID must be from 0 to 232, not '{chosen}'")
-    for domain in [int(chosen)] if chosen else DOMAINS:
-        # Two runs in one domain would feed each other's localizer.
+    # A domain that the user names is theirs to share; the others are kept from other runs.
+    domain = chosen or str(claim_domain(stack, DOMAINS))
+    print(f"Flying in ROS_DOMAIN_ID={domain}", file=sys.stderr)
+    return environment | {"ROS_DOMAIN_ID": domain}
+
+
+def claim_domain(stack: ExitStack, domains: range) -> int:
+    """Hold a free domain while the stack is open: two runs in one would feed each other."""
+    for domain in domains:
         lock = Path(tempfile.gettempdir(), f"ptctr-vio-{os.getuid()}-domain-{domain}.lock")
         with suppress(BlockingIOError):
             fcntl.flock(stack.enter_context(lock.open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
-            print(f"Flying in ROS_DOMAIN_ID={domain}", file=sys.stderr)
-            return environment | {"ROS_DOMAIN_ID": str(domain)}
-    raise InputError("another sim runs in this ROS_DOMAIN_ID; set another, or unset it")
+            return domain
+    raise InputError(f"{len(domains)} runs are under way already; set ROS_DOMAIN_ID for another")
 
 
 def _start(
@@ -89,7 +95,7 @@ def _start(
         start_new_session=True,  # Ctrl-C reaches only this process, which stops them in order.
         preexec_fn=lambda: ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
     )
-    stack.callback(_stop, process)
+    stack.callback(stop, process)
     return process
 
 
@@ -103,13 +109,13 @@ def _supervise(nodes: dict[str, subprocess.Popen[bytes]]) -> int:
             if process is not simulator and process.poll() is not None:
                 if process.returncode != BAD_INPUT:
                     print(f"ptctr-vio: the {name} ended ({process.returncode})", file=sys.stderr)
-                _stop(simulator, 60.0)
+                stop(simulator, 60.0)
                 return BAD_INPUT if process.returncode == BAD_INPUT else 1
         time.sleep(0.05)
     return INTERRUPTED if simulator.returncode < 0 else simulator.returncode
 
 
-def _stop(process: subprocess.Popen[bytes], patience_s: float = 5.0) -> None:
+def stop(process: subprocess.Popen[bytes], patience_s: float = 5.0) -> None:
     process.terminate()
     try:
         process.wait(patience_s)

@@ -31,15 +31,15 @@ class Climb(NamedTuple):
 
 class FrameSystem:
     def __init__(self, before: Points, flow: Points, nadir: complex) -> None:
-        squares = complex(flow @ flow)
+        squares = complex(flow.dot(flow))
         axis = unit(complex_sqrt(squares))
         # Of the two minimisers, the ground lies below the camera in the one that follows the flow.
         self.axis = axis if (axis.conjugate() * nadir).real >= 0.0 else -axis
         self.strength = 0.5 * (float(np.vdot(flow, flow).real) + abs(squares)) + 1e-300
         sides = (flow.conj() * before).imag  # f x s1, which equals f x s0.
-        moment = complex(sides @ flow) * self.axis.conjugate()
+        moment = complex(flow.dot(sides)) * self.axis.conjugate()
         self.offset_per_climb = moment.real / self.strength
-        self._divergence = max(float(sides @ sides) - moment.real * self.offset_per_climb, 0.0)
+        self._divergence = max(float(sides.dot(sides)) - moment.real * self.offset_per_climb, 0.0)
         self._climb_per_metre = -moment.imag / (self._divergence + 1e-300)
 
     def climb(self, length_m: float, altimeter: Climb | None, noise: float) -> float:

@@ -34,7 +34,7 @@ class Lens:
     def undistort(self, pixels: Points) -> Points:
         """Return x + i y for each pixel, or NaN where the model has no ray."""
         centred = (pixels - self._centre).view(float).reshape(-1, 2)
-        seen = (centred @ self._inverse).view(complex).ravel()
+        seen = centred.dot(self._inverse).view(complex).ravel()
         if self._is_ideal:
             return seen
         point = self._radial(seen)

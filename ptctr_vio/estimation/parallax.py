@@ -44,7 +44,7 @@ class Parallax:
             return Comparison(later)
         turn_variance = 0.0
         covariances = earlier.attitude_covariance, later.attitude_covariance
-        doubt = max(covariances[0].max(), covariances[1].max())
+        doubt = max(each.item(axis, axis) for each in covariances for axis in (0, 2))
         worthwhile = doubt > (WORTH_REFINING * self._consensus.noise) ** 2
         if worthwhile and len(before) >= attitude.MIN_LANDMARKS:
             descent = self._descent(track, frame)
@@ -134,7 +134,7 @@ class Parallax:
     ) -> bool:
         variance = ground.nadir_variance
         if flown_m is not None:
-            stated = 2.0 * seen.later.attitude_covariance[0, 0]
+            stated = 2.0 * seen.later.attitude_covariance.item(0, 0)
             variance += seen.turn_variance or min(stated, STEADY_VARIANCE)
         if abs(ground.nadir) ** 2 > 16.0 * variance:
             self._creep = 0j

@@ -52,7 +52,7 @@ def tidied(landmarks: m.Landmarks, log: InputLog) -> m.Landmarks:
     ids, pixels = landmarks.ids[order], landmarks.pixels[order]
     good = np.abs(pixels) < 1e6
     repeated = ids[1:] == ids[:-1]
-    if good.all() and not repeated.any():
+    if np.count_nonzero(good) - np.count_nonzero(repeated) == len(ids):
         return m.Landmarks(landmarks.stamp, ids, pixels)
     if not good.all():
         log.fault("landmarks", "pixels that are not finite")

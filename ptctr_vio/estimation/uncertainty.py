@@ -12,6 +12,7 @@ from ptctr_vio.settings import EstimatorSettings
 EAST, NORTH, BIAS, DRIFT, HEADING, HEADING_BIAS, RANGE_SCALE, SIDEWAYS, FORWARD = range(9)
 ODOMETER_NOISE, RANGE_NOISE, DIRECTION_NOISE = range(9, 12)
 SIZE = 12
+_LASTING = np.diag([1.0] * ODOMETER_NOISE + [0.0] * 3)  # The last three are new in every step.
 
 
 class Step(NamedTuple):
@@ -63,32 +64,31 @@ class Uncertainty:
         self.matrix[FORWARD, FORWARD] += step.forward_variance
 
         # Each error's effect on this step, as along + i across.
-        effect = np.zeros(SIZE, complex)
+        effect = [0j] * SIZE
         effect[HEADING] = 1j * length * sqrt(heading_variance)
         effect[HEADING_BIAS] = 1j * length * radians(settings.heading_bias_deg)
         effect[DIRECTION_NOISE] = 1j * sqrt(step.across_variance)
         effect[SIDEWAYS] = 1j * dt * coasting
-        f = np.diag([1.0, 1.0, 1.0, 1.0, memory, 1.0, 1.0, coasting, fusion is None, 0.0, 0.0, 0.0])
-        f[BIAS, DRIFT] = dt
+        f = _LASTING.copy()
+        f[BIAS, DRIFT], f[HEADING, HEADING] = dt, memory
+        f[SIDEWAYS, SIDEWAYS], f[FORWARD, FORWARD] = coasting, fusion is None
         if fusion is None:
             effect[FORWARD] = dt
         else:
             share = fusion.odometer_share
-            scale = length * settings.range_scale_error
             for error, size, weight in (
                 (BIAS, dt, share),
                 (ODOMETER_NOISE, sqrt(fusion.odometer_variance), share),
-                (RANGE_SCALE, -scale, share - 1.0),
+                (RANGE_SCALE, -length * settings.range_scale_error, share - 1.0),
                 (RANGE_NOISE, -sqrt(fusion.range_variance), share - 1.0),
             ):
                 effect[error] = weight * size
-                f[BIAS, error] -= fusion.bias_gain * size
-                f[DRIFT, error] -= fusion.drift_gain * size
-        effect *= direction
-        f[EAST] += effect.real
-        f[NORTH] += effect.imag
+                if fusion.bias_gain:
+                    f[BIAS, error] -= fusion.bias_gain * size
+                    f[DRIFT, error] -= fusion.drift_gain * size
+        f[:2, 2:] = np.multiply(effect[2:], direction).view(float).reshape(-1, 2).T
 
-        p = self.matrix = f @ self.matrix @ f.T
+        p = self.matrix = f.dot(self.matrix).dot(f.T)
         p[BIAS, BIAS] += wander * dt
         p[HEADING, HEADING] += 1.0 - memory * memory
         p[ODOMETER_NOISE, ODOMETER_NOISE] = p[RANGE_NOISE, RANGE_NOISE] = 1.0

@@ -1,6 +1,6 @@
 """One picture's landmarks as rays in the world's axes."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +23,7 @@ def slopes_of(rays: Floats) -> Points:
     return np.divide(rays[:, :2], rays[:, 2:], order="C").view(complex).ravel()
 
 
-@dataclass(frozen=True)
-class View:
+class View(NamedTuple):
     ids: NDArray[np.int64]  # Sorted.
     rays: Floats
     axis: Floats  # The optical axis, which is also the range finder's.
@@ -33,15 +32,17 @@ class View:
 
     @staticmethod
     def of(landmarks: Landmarks, lens: Lens, mount: Floats, attitude: Attitude) -> "View":
-        world_from_camera = as_matrix(attitude.world_from_body) @ mount
+        world_from_camera = as_matrix(attitude.world_from_body).dot(mount)
         points = lens.undistort(landmarks.pixels).view(float).reshape(-1, 2)
         axis = world_from_camera[:, 2]
-        rays = points @ world_from_camera[:, :2].T + axis
+        rays = points.dot(world_from_camera[:, :2].T) + axis
         down = np.hypot(rays[:, 0], rays[:, 1]) < -MAX_SLOPE * rays[:, 2]
         covariance = np.zeros((3, 3))
         covariance[0, 0] = covariance[1, 1] = attitude.tilt_variance
         covariance[2, 2] = attitude.heading_variance
-        return View(landmarks.ids[down], rays[down], axis, attitude.world_from_body, covariance)
+        return View(
+            landmarks.ids[down], rays.compress(down, 0), axis, attitude.world_from_body, covariance
+        )
 
     def turned(self, turn: Rotation, covariance: Floats) -> "View":
         matrix = turn.as_matrix()
@@ -50,6 +51,8 @@ class View:
 
     def shared_with(self, later: "View") -> tuple[Floats, Floats]:
         """The rays of the landmarks that both views hold, in the same order."""
+        if len(self.ids) == 0:
+            return self.rays, self.rays
         at = self.ids.searchsorted(later.ids)
         found = self.ids.take(at, mode="clip") == later.ids
-        return self.rays[at[found]], later.rays[found]
+        return self.rays.take(at[found], 0), later.rays.compress(found, 0)

@@ -10,6 +10,7 @@ import yaml
 from ptctr_vio.errors import InputError
 
 MAX_YAML_BYTES = 1_000_000
+_MAP = "tag:yaml.org,2002:map"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -71,9 +72,7 @@ def _number(loader: Any, node: Any) -> int | float | str:
 _Loader.add_constructor("tag:yaml.org,2002:int", _number)
 _Loader.add_constructor("tag:yaml.org,2002:float", _number)
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
-_Loader.add_constructor(
-    "tag:yaml.org,2002:opencv-matrix", lambda loader, node: loader.construct_yaml_map(node)
-)
+_Loader.add_constructor("tag:yaml.org,2002:opencv-matrix", _Loader.yaml_constructors[_MAP])
 
 
 def read_yaml(path: Path) -> dict[Any, Any]:

@@ -7,7 +7,7 @@ from time import monotonic
 from typing import Any
 
 from ptctr_vio import measurements as m
-from ptctr_vio.errors import INTERRUPTED
+from ptctr_vio.errors import INTERRUPTED, InputError
 from ptctr_vio.evaluation.results import FILES, closing_lines, write_results
 from ptctr_vio.evaluation.run import Run
 from ptctr_vio.files.output import check_free
@@ -71,6 +71,8 @@ class SimulatorNode(Shell):
             is_heard = all(output.get_subscription_count() for output in inputs)
             is_tracked = not self._settings.render or self.count_subscribers("landmarks") > 1
             if is_heard and is_tracked and self._recorder.connect():
+                if self.count_publishers("ground_truth") > 1:
+                    raise InputError("another simulator flies here; set another ROS_DOMAIN_ID")
                 return
             if monotonic() - started_s > 5.0:
                 also = " and the tracker" * self._settings.render

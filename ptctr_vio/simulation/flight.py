@@ -32,10 +32,10 @@ class Flight:
     def __init__(self, scenario: Scenario, seed: int, render: bool = False) -> None:
         self.scenario, self._seed, self._render = scenario, seed, render
         self._camera = rendering.as_rendered(scenario.camera) if render else scenario.camera
-        self._path = plan(scenario.motion, scenario.duration_s, self._rng("motion"))
+        self.path = plan(scenario.motion, scenario.duration_s, self._rng("motion"))
         self._ground = Ground(scenario.terrain, self._rng("ground"))
         self._body_from_camera = mount(scenario.camera.mount_deg)
-        self.duration_s = min(scenario.duration_s, self._path.end_s)
+        self.duration_s = min(scenario.duration_s, self.path.end_s)
 
     def __iter__(self) -> Iterator[tuple[int, m.Stamped]]:
         scenario, faults, rng = self.scenario, self.scenario.faults, self._rng("faults")
@@ -104,8 +104,8 @@ class Flight:
 
     def _truth(self) -> Iterator[Timed]:
         for times in self._times(self._camera):
-            rotations = self._path.world_from_body(times).as_quat()
-            for time, (east, north, up), q in _rows(times, self._path.position(times), rotations):
+            rotations = self.path.world_from_body(times).as_quat()
+            for time, (east, north, up), q in _rows(times, self.path.position(times), rotations):
                 yield time, m.Truth(_stamp(time), complex(east, north), up, tuple(q))
 
     def _camera_info(self) -> Iterator[Timed]:
@@ -115,29 +115,29 @@ class Flight:
     def _altitude(self) -> Iterator[Timed]:
         sensor, rng = self.scenario.altitude, self._rng("altitude")
         for times in self._times(sensor):
-            up = self._path.position(times)[:, 2] + sensor.noise_m * rng.standard_normal(len(times))
+            up = self.path.position(times)[:, 2] + sensor.noise_m * rng.standard_normal(len(times))
             yield from ((t, m.Altitude(_stamp(t), metres)) for t, metres in _rows(times, up))
 
     def _distance(self) -> Iterator[Timed]:
         sensor, rng = self.scenario.distance, self._rng("distance")
-        walk: m.Floats = np.zeros(1)
+        walk = np.zeros(1)
         for times in self._times(sensor):
             bound = sensor.noise_m * (2.0 / sensor.rate_hz) ** 0.5
             errors = rng.uniform(-bound, bound, len(times))
             walk = walk[-1] + np.concatenate([[0.0], np.cumsum(errors)])
             bias = times * (sensor.bias_mps + sensor.drift_mps_per_h * times / 7200.0)
-            flown = self._path.flown(times) + walk[:-1] + bias
+            flown = self.path.flown(times) + walk[:-1] + bias
             yield from ((t, m.Distance(_stamp(t), metres)) for t, metres in _rows(times, flown))
 
     def _attitude(self) -> Iterator[Timed]:
         sensor, rng = self.scenario.imu, self._rng("imu")
         tilt, heading = radians(sensor.tilt_deg), radians(sensor.heading_deg)
         stated = max(tilt, 1e-6) ** 2, max(heading, 1e-6) ** 2
-        errors = rng.standard_normal((1, 3))
+        errors: m.Floats = rng.standard_normal((1, 3))
         for times in self._times(sensor):
             errors = wander(rng, len(times), sensor.correlation_s * sensor.rate_hz, errors[-1])
             turns = errors * [tilt, tilt, heading] + [0.0, 0.0, radians(sensor.heading_bias_deg)]
-            measured = Rotation.from_rotvec(turns) * self._path.world_from_body(times)
+            measured = Rotation.from_rotvec(turns) * self.path.world_from_body(times)
             for time, q in _rows(times, measured.as_quat()):
                 yield time, m.Attitude(_stamp(time), tuple(q), *stated)
 
@@ -146,7 +146,7 @@ class Flight:
         variance = float(np.float32(sensor.noise_m**2))  # The message's fields are 32 bits wide.
         for times in self._times(sensor):
             axes = self._world_from_camera(times)[:, :, 2]
-            reach = self._ground.reach(self._path.position(times), axes)
+            reach = self._ground.reach(self.path.position(times), axes)
             reach += sensor.noise_m * rng.standard_normal(len(times))
             reach = np.where(reach < sensor.max_m, reach, inf).astype(np.float32)
             for time, metres in _rows(times, reach):
@@ -157,13 +157,13 @@ class Flight:
         kind = rendering.RenderingCamera if self._render else LandmarkCamera
         camera = kind(self._camera, self._ground, self._rng("world"), self._rng("camera"))
         for times in self._times(self._camera):
-            poses = self._path.position(times), self._world_from_camera(times)
+            poses = self.path.position(times), self._world_from_camera(times)
             for time, position, rotation in zip(times.tolist(), *poses, strict=True):
                 stamp = _stamp(time + self._camera.clock_offset_s)
                 yield time, camera.see(stamp, position, rotation, self._is_out("cloud", time))
 
     def _world_from_camera(self, times: m.Floats) -> m.Floats:
-        return (self._path.world_from_body(times) * self._body_from_camera).as_matrix()
+        return (self.path.world_from_body(times) * self._body_from_camera).as_matrix()
 
 
 def _stamp(time_s: float) -> int:
