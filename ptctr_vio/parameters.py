@@ -73,6 +73,8 @@ def _sections(tree: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]
             yield prefix or "/**", branch or {}
         elif difflib.get_close_matches(str(key).lower(), ["ros__parameters"], cutoff=0.8):
             raise InputError(f"'{key}' must be spelled ros__parameters, with two underscores")
+        elif key in SCHEMAS and not (isinstance(branch, dict) and "ros" in str([*branch]).lower()):
+            raise InputError(f"the settings of {key} must stand under its ros__parameters")
         elif isinstance(branch, dict) and branch and prefix.count("/") < 4:
             yield from _sections(branch, f"{prefix}/{str(key).strip('/')}")
         elif any(isinstance(other, dict) for other in tree.values()) and branch is not None:

@@ -29,6 +29,7 @@ class AffineFit:
         a = (spread * p - skew.conjugate() * q) / (wide * narrow)
         b = (spread * q - skew * p) / (wide * narrow)
 
+        self.gradient: float = abs(a) + abs(b)
         self.nadir: complex = mean - a * centre - b * centre.conjugate()
         reach = spread * abs(centre) ** 2 - (skew.conjugate() * centre**2).real
         self.nadir_variance = noise**2 * (1.0 / count + 2.0 * max(reach, 0.0) / (wide * narrow))

@@ -17,6 +17,7 @@ from ptctr_vio.measurements import Floats, Points
 GATE = 3.7  # Sigmas.
 NOISE = (1e-4, radians(0.2), radians(0.6))  # Least, first and greatest, for one part of a flow.
 RELIEF = (0.01, 0.1, 0.4)  # The same for depth that no plane explains, as a share of the flow.
+MAX_GRADIENT = 0.7  # No step turns or enlarges the picture more than this.
 FEW = 12  # Fewer landmarks than this cannot show their own noise.
 MEMORY = 60.0  # Degrees of freedom over which the noise is averaged.
 _DRAWS = np.random.default_rng(0).random((2, 96))
@@ -32,13 +33,15 @@ class Flow(NamedTuple):
     smooth: Points  # The same flows, as the affine field gives them.
     nadir: complex  # The flow of the point that was straight below.
     nadir_variance: float
-    noise: float  # As measured; it may lie below the gates' floor.
+    noise: float  # It may lie below the gates' floor.
+    measured_share: float  # Of that noise's variance; the rest is still a first guess.
 
 
 class Consensus:
     def __init__(self) -> None:
         self.noise, self.relief = NOISE[1], RELIEF[1]
-        self._variance, self._weight = NOISE[1] ** 2, 2.0
+        self._variance = self._guessed_variance = NOISE[1] ** 2
+        self._weight, self._is_lost = 2.0, False
         self._wrong = 0.0  # The recent share of rejected landmarks.
 
     def select(self, slopes: Points, flows: Points) -> Flow | None:
@@ -52,16 +55,21 @@ class Consensus:
         if fit is None:
             fit, agree = self._search(slopes, flows)
         self._wrong += 0.1 * (1.0 - (fit.count if fit else 0.0) / total - self._wrong)
-        if fit is None or fit.count < min(max(3, total // 2 + 1), max(6, total // 5), total):
+        # Each failure widens the gates, through which more then pass by chance.
+        minority = max(6, total // 5) + 2 * self._is_lost
+        needed = min(max(3, total // 2 + 1), minority, total)
+        if fit is None or fit.count < needed or fit.gradient > MAX_GRADIENT:
             self._adopt((1.5 * self.noise) ** 2, 1.5 * self.relief)
-            self._weight = 2.0
+            self._guessed_variance, self._weight, self._is_lost = self._variance, 2.0, True
             return None
+        self._is_lost = False
         self._learn(fit.misfit[agree], fit.size[agree], fit.freedom, fit.count == total)
         ground = slopes[agree], flows[agree], fit.smooth[agree]
-        return Flow(*ground, fit.nadir, fit.nadir_variance, sqrt(self._variance))
+        measured = 1.0 - self._guessed_variance / (self._variance + 1e-300)
+        return Flow(*ground, fit.nadir, fit.nadir_variance, sqrt(self._variance), measured)
 
-    def seed(self, slopes: Points, flows: Points, noise: float) -> Points:
-        """The flows of the best similarity through two landmarks. Its cost is linear in them."""
+    def seed(self, slopes: Points, flows: Points, noise: float) -> tuple[complex, complex]:
+        """The offset and gradient of the best similarity through two of the landmarks."""
         pairs = _pairs(len(slopes))[:, : 32 if 0.1 < self._wrong < 0.4 else None]
         (s, s_other), (f, f_other) = slopes[pairs], flows[pairs]
         base, mean = s_other - s, 0.5 * (f + f_other) + 1e-12
@@ -74,7 +82,7 @@ class Consensus:
         misfit = (flows[jury, None] - slopes[jury, None] * gradient - offset) * (size / mean)
         along = noise**2 / (noise**2 + (self.relief * size) ** 2)
         best = np.log(misfit.imag**2 + along * misfit.real**2 + 4.0 * noise**2).sum(axis=0).argmin()
-        return offset[best] + gradient[best] * slopes
+        return offset.item(best), gradient.item(best)
 
     def _fit_all(self, slopes: Points, flows: Points) -> AffineFit | None:
         fit = AffineFit(slopes, flows, self.noise)
@@ -84,7 +92,8 @@ class Consensus:
         return fit if is_plainly_inside or self._inside(fit.misfit, fit.size, noise).all() else None
 
     def _search(self, slopes: Points, flows: Points) -> tuple[AffineFit | None, Mask]:
-        misfit, size = resolved(flows, self.seed(slopes, flows, self.noise))
+        offset, gradient = self.seed(slopes, flows, self.noise)
+        misfit, size = resolved(flows, offset + gradient * slopes)
         bound = inf
         if len(slopes) >= FEW:
             # Wrong matches inside a wide gate would keep it wide, so the closest few bound it.
@@ -117,7 +126,9 @@ class Consensus:
             scales = self.noise**2 + self.relief**2 * flow_squared, self.noise**2
             weights = np.exp(squares.dot([-0.25 / scale for scale in scales])) + 1e-30
             along, across = (weights.dot(squares) * (1.5 / weights.sum())).tolist()
-        variance = self._variance + (across - self._variance) * freedom / (self._weight + freedom)
+        gain = freedom / (self._weight + freedom)
+        variance = self._variance + gain * (across - self._variance)
+        self._guessed_variance *= 1.0 - gain
         self._weight = min(self._weight + freedom, MEMORY)
         depth = 0.8 * self.relief**2 + 0.2 * (along - variance) / flow_squared
         self._adopt(variance, sqrt(max(depth, 0.0)))

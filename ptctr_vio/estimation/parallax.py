@@ -11,6 +11,7 @@ from ptctr_vio.estimation.consensus import Consensus, Flow
 from ptctr_vio.estimation.frame import Frame
 from ptctr_vio.estimation.frame_system import Climb, FrameSystem, StepSolver
 from ptctr_vio.estimation.input_log import InputLog
+from ptctr_vio.estimation.rotations import rotated
 from ptctr_vio.estimation.scale import Fusion
 from ptctr_vio.estimation.track import Track
 from ptctr_vio.estimation.uncertainty import Step
@@ -50,7 +51,7 @@ class Parallax:
             descent = self._descent(track, frame)
             refined = attitude.refine((before, after), covariances, descent, self._consensus)
             if refined is not None:
-                before, after = refined.earlier.apply(before), refined.later.apply(after)
+                before, after = rotated(before, refined.earlier), rotated(after, refined.later)
                 later = later.turned(refined.later, refined.later_covariance)
                 turn_variance = refined.turn_variance
         slopes = slopes_of(before)
@@ -98,7 +99,8 @@ class Parallax:
 
         # A noisy direction shortens the mean step by half its variance.
         variance = min(ground.noise**2 / system.strength + seen.turn_variance / nadir**2, 0.5)
-        vector *= 1.0 + 0.5 * variance * (fusion.odometer_share if fusion else 0.0)
+        share = fusion.odometer_share * ground.measured_share if fusion else 0.0
+        vector *= 1.0 + 0.5 * variance * share
         if length_m > 0.0:
             track.course.observe(vector, variance + 1e-12, track.dt)
         if fusion is not None and length_m > 0.0:

@@ -1,6 +1,6 @@
 """Single quaternions as plain floats: SciPy's Rotation costs more than a whole frame's solve."""
 
-from math import acos, hypot, sin
+from math import acos, cos, hypot, sin
 
 import numpy as np
 
@@ -18,6 +18,10 @@ def as_matrix(q: Quaternion) -> Floats:
             [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
         ]
     )
+
+
+def rotated(vectors: Floats, q: Quaternion) -> Floats:
+    return vectors.dot(as_matrix(q).T)
 
 
 def nose(q: Quaternion) -> complex:
@@ -38,6 +42,23 @@ def slerp(a: Quaternion, b: Quaternion, fraction: float) -> Quaternion:
     u, v = sin((1.0 - fraction) * angle), sin(fraction * angle) * (1.0 if cosine >= 0 else -1.0)
     return normalized(
         (u * a[0] + v * b[0], u * a[1] + v * b[1], u * a[2] + v * b[2], u * a[3] + v * b[3])
+    )
+
+
+def from_turn(x: float, y: float, z: float) -> Quaternion:
+    """The quaternion of a rotation vector."""
+    angle = hypot(x, y, z) + 1e-300
+    gain = sin(0.5 * angle) / angle
+    return gain * x, gain * y, gain * z, cos(0.5 * angle)
+
+
+def product(a: Quaternion, b: Quaternion) -> Quaternion:
+    (x, y, z, w), (i, j, k, r) = a, b
+    return (
+        w * i + x * r + y * k - z * j,
+        w * j - x * k + y * r + z * i,
+        w * k + x * j - y * i + z * r,
+        w * r - x * i - y * j - z * k,
     )
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from ptctr_vio.estimation.lens import Lens
-from ptctr_vio.estimation.rotations import as_matrix
+from ptctr_vio.estimation.rotations import as_matrix, product, rotated
 from ptctr_vio.measurements import Attitude, Floats, Landmarks, Points, Quaternion
 
 MAX_SLOPE = 2.5  # Rays nearer the horizon say little about the ground below.
@@ -44,10 +44,9 @@ class View(NamedTuple):
             landmarks.ids[down], rays.compress(down, 0), axis, attitude.world_from_body, covariance
         )
 
-    def turned(self, turn: Rotation, covariance: Floats) -> "View":
-        matrix = turn.as_matrix()
-        x, y, z, w = (turn * Rotation.from_quat(self.world_from_body)).as_quat().tolist()
-        return View(self.ids, self.rays @ matrix.T, matrix @ self.axis, (x, y, z, w), covariance)
+    def turned(self, turn: Quaternion, covariance: Floats) -> "View":
+        rays, axis = rotated(self.rays, turn), rotated(self.axis, turn)
+        return View(self.ids, rays, axis, product(turn, self.world_from_body), covariance)
 
     def shared_with(self, later: "View") -> tuple[Floats, Floats]:
         """The rays of the landmarks that both views hold, in the same order."""

@@ -7,7 +7,7 @@ from typing import Any
 from ptctr_vio.estimation.carrier import Carried
 from ptctr_vio.estimation.rotations import as_matrix
 from ptctr_vio.geodesy import Fix
-from ptctr_vio.measurements import Estimate
+from ptctr_vio.measurements import SECOND, Estimate
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import quaternion_of, stamp_of
 from ptctr_vio.messages.encode import Classes, set_pose, set_quaternion, set_xyz, stamped
@@ -20,9 +20,10 @@ _DETAILS = [field.name for field in fields(Estimate) if field.name not in _IN_PO
 class Outputs:
     def __init__(self, classes: Classes, world_frame: str, body_frame: str) -> None:
         self._classes, self._world, self._body = classes, world_frame, body_frame
+        self._reused: dict[str, Any] = {}
 
     def pose(self, estimate: Estimate) -> Any:
-        message = self._new(topics.POSE_WITH_COVARIANCE, estimate.stamp)
+        message = self._again(topics.POSE_WITH_COVARIANCE, estimate.stamp)
         _fill_pose(message.pose, estimate)
         return message
 
@@ -38,21 +39,21 @@ class Outputs:
 
     def odometry(self, carried: Carried) -> Any:
         state = carried.state
-        message = self._new(topics.ODOMETRY, state.stamp)
+        message = self._again(topics.ODOMETRY, state.stamp)
         message.child_frame_id = self._body
         _fill_pose(message.pose, state)
         world_from_body = as_matrix(state.world_from_body)
         velocity = state.velocity_mps.real, state.velocity_mps.imag, state.climb_mps
         set_xyz(message.twist.twist.linear, *(world_from_body.T @ velocity))
         set_xyz(message.twist.twist.angular, *carried.body_rates)
-        variances = [state.velocity_variance] * 2 + [carried.climb_variance]
+        variances = [state.velocity_variance] * 2 + [carried.climb_variance + _LEAST_VARIANCE]
         covariance = message.twist.covariance.reshape(6, 6)
         covariance[:3, :3] = world_from_body.T * variances @ world_from_body
-        message.twist.covariance[::7] += [_LEAST_VARIANCE] * 3 + [carried.rate_variance] * 3
+        message.twist.covariance[21::7] = carried.rate_variance
         return message
 
     def transform(self, state: Estimate) -> Any:
-        message = self._new("geometry_msgs/msg/TransformStamped", state.stamp)
+        message = self._again("geometry_msgs/msg/TransformStamped", state.stamp)
         message.child_frame_id = self._body
         set_xyz(message.transform.translation, state.position.real, state.position.imag, state.up_m)
         set_quaternion(message.transform.rotation, state.world_from_body)
@@ -84,6 +85,14 @@ class Outputs:
             status.values.append(pair)
         message = self._new(topics.DIAGNOSTICS, stamp)
         message.status.append(status)
+        return message
+
+    def _again(self, type_name: str, stamp: int) -> Any:
+        """rclpy builds messages slowly, and has copied one by the time it is published."""
+        if type_name not in self._reused:
+            self._reused[type_name] = self._new(type_name, stamp)
+        message = self._reused[type_name]
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, SECOND)
         return message
 
     def _new(self, type_name: str, stamp: int) -> Any:

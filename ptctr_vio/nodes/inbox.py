@@ -12,7 +12,8 @@ from ptctr_vio.errors import BadMessage
 from ptctr_vio.measurements import Stamped
 from ptctr_vio.messages.decode import DECODERS
 from ptctr_vio.messages.topics import LOCALIZER_INPUTS
-from ptctr_vio.nodes.runtime import Shell, input_qos, message_class, waiting
+from ptctr_vio.nodes.runtime import Shell, input_qos, message_class
+from ptctr_vio.nodes.waiter import Unattended, Waiter, waiting
 
 DEPTH = 500  # Messages that may wait on each topic; the oldest then give way.
 MAX_CLOUD_BYTES = 2_000_000
@@ -29,6 +30,7 @@ class Inbox:
         self._node, self._deliver = node, deliver
         self._subscriptions: list[tuple[str, Subscription]] = []
         self._is_latched = False
+        self._group = Unattended()
         self.received = 0
         for topic in LOCALIZER_INPUTS:
             self._subscribe(topic, input_qos(DEPTH, reliable))
@@ -46,8 +48,15 @@ class Inbox:
                 qos = QoSProfile(depth=1, reliability=offered.reliability, durability=latched)
                 self._subscribe("camera_info", qos)
 
-    def drain(self, first: Arrival | None = None) -> None:
-        queues: dict[str, list[Arrival]] = {} if first is None else {first[1]: [first]}
+    def serve(self, timeout_s: float) -> None:
+        """Sleep until something comes, and deal with it."""
+        if self._waiter.wait(timeout_s):
+            self._node.spin(0.0)
+        self.drain()
+
+    def drain(self) -> None:
+        """Deliver everything that waits, in the order in which it was sent."""
+        queues: dict[str, list[Arrival]] = {}
         budget, took = 4 * DEPTH, True
         while took and budget > 0:  # Until one whole pass finds nothing.
             took = False
@@ -60,17 +69,12 @@ class Inbox:
             self._deliver(topic, sample)
 
     def _subscribe(self, topic: str, qos: QoSProfile) -> None:
-        def with_info(message: Any, info: Any) -> None:
-            self.drain(_decoded(topic, message, info))
-
-        def without_info(message: Any) -> None:  # Humble's callbacks get none.
-            with_info(message, {"source_timestamp": 0})
-
-        callback: Any = with_info if hasattr(Subscription, "CallbackType") else without_info
         kind = message_class(LOCALIZER_INPUTS[topic])
         raw = topic == "landmarks"  # So that its size is known before it is unpacked.
-        subscription = self._node.create_subscription(kind, topic, callback, qos, raw=raw)
+        options = {"callback_group": self._group, "raw": raw}
+        subscription = self._node.create_subscription(kind, topic, lambda _: None, qos, **options)
         self._subscriptions.append((topic, subscription))
+        self._waiter = Waiter(self._node, self._group)
 
 
 def _decoded(topic: str, message: Any, info: Any) -> Arrival:

@@ -8,7 +8,6 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from std_srvs.srv import Trigger
 
 from ptctr_vio import measurements as m
@@ -48,21 +47,26 @@ class LocalizerNode(Shell):
             self._state_file = StateFile(path, settings.state_max_age, self._warn)
 
         self._outbox = Outbox(self, settings)
-        self._inbox = Inbox(self, settings.reliable_inputs, self._receive)
         self.create_service(Trigger, "reset", self._on_reset)
         self.create_service(Trigger, "~/finish", self._on_finish)
         self.create_service(Trigger, "~/statistics", self._on_statistics)
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(CHORES_S, self._do_chores, clock=steady)
-        if settings.odom_rate:
-            self.create_timer(1.0 / settings.odom_rate, self._publish_odometry, clock=steady)
+        self._inbox = Inbox(self, settings.reliable_inputs, self._receive)
         gc.freeze()  # Collections need not walk the imports again; that took tens of milliseconds.
 
     def run(self) -> int:
-        status = super().run()
+        jobs = {self._do_chores: CHORES_S}
+        if self._settings.odom_rate:
+            jobs[self._publish_odometry] = 1.0 / self._settings.odom_rate
+        due_s = dict.fromkeys(jobs, monotonic())
+        while not self.is_stopping:
+            self._inbox.serve(min(due_s.values()) - monotonic())
+            for job, period_s in jobs.items():
+                if due_s[job] <= (now_s := monotonic()):
+                    due_s[job] = max(due_s[job] + period_s, now_s + 0.5 * period_s)
+                    job()
         if self._state_file is not None:
             self._state_file.close()
-        return status
+        return 0
 
     def _receive(self, topic: str, sample: m.Stamped | str) -> None:
         self._health.heard(topic, monotonic())

@@ -13,7 +13,8 @@ from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import stamp_of
 from ptctr_vio.messages.outputs import estimate_from
 from ptctr_vio.nodes.outbox import DEPTH
-from ptctr_vio.nodes.runtime import Shell, message_class, waiting
+from ptctr_vio.nodes.runtime import Shell, message_class
+from ptctr_vio.nodes.waiter import waiting
 
 PATIENCE_S = 30.0
 

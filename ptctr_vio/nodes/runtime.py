@@ -6,7 +6,7 @@ import importlib
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
@@ -46,16 +46,6 @@ def input_qos(depth: int, reliable: bool) -> QoSProfile:
     """A best-effort subscription hears both kinds of publisher."""
     policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
     return QoSProfile(depth=depth, reliability=policy)
-
-
-def waiting(subscription: Any, limit: int) -> Iterator[tuple[Any, Any]]:
-    """Take queued messages with their delivery info, without a turn of the executor for each."""
-    for _ in range(limit):
-        with subscription.handle:
-            taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-        if taken is None:
-            return
-        yield taken
 
 
 class Shell(Node):
