@@ -1,0 +1,142 @@
+from types import SimpleNamespace
+
+import cv2
+import numpy as np
+import pytest
+
+from ptctr_vio import measurements as m
+from ptctr_vio.errors import BadMessage
+from ptctr_vio.evaluation.metrics import compare
+from ptctr_vio.evaluation.trials import simulate
+from ptctr_vio.messages import images
+from ptctr_vio.parameters import Parameters
+from ptctr_vio.settings import TrackerSettings
+from ptctr_vio.simulation.scenario import scenario_from
+from ptctr_vio.vision.tracker import Tracker
+
+RNG = np.random.default_rng(0)
+GROUND = sum(
+    s * cv2.GaussianBlur(RNG.standard_normal((1500, 1500)), (0, 0), s) for s in (1.5, 4, 9)
+)
+GROUND = (128 + 80 * GROUND).clip(0, 255).astype(np.uint8)
+
+
+def photo(shift=0j, degrees=0.0, scale=1.0):
+    """A view of the ground, and the map from its pixels to the ground's."""
+    turn = scale * np.exp(1j * np.radians(degrees))
+    origin = 750 + 750j + shift - turn * (320 + 240j)
+    matrix = np.array([[turn.real, -turn.imag, origin.real], [turn.imag, turn.real, origin.imag]])
+    view = cv2.warpAffine(GROUND, matrix, (640, 480), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP)
+    return view, lambda pixels: origin + turn * pixels
+
+
+def track(views, gap_s, **settings):
+    tracker = Tracker(TrackerSettings(**settings))
+    return [tracker.track(m.Image(round(i * gap_s * m.SECOND), v)) for i, v in enumerate(views)]
+
+
+def slips(first, last, to_ground_first, to_ground_last):
+    _, a, b = np.intersect1d(first.ids, last.ids, return_indices=True)
+    return np.abs(to_ground_first(first.pixels[a]) - to_ground_last(last.pixels[b]))
+
+
+@pytest.mark.parametrize("max_width", [1000, 400])
+def test_video_keeps_ids_on_their_ground_and_spread_over_the_picture(max_width):
+    views, maps = zip(*(photo(4.3j * i, 0.2 * i) for i in range(31)), strict=True)
+    seen = track(views, 1 / 30, max_width=max_width)
+    slipped = slips(seen[1], seen[30], maps[1], maps[30])
+    assert len(slipped) > 80
+    assert np.percentile(slipped, 95) < 1.5
+    pixels = seen[30].pixels
+    assert np.histogram2d(pixels.real, pixels.imag, 3, [[0, 640], [0, 480]])[0].min() >= 5
+
+
+@pytest.mark.parametrize("degrees", [0, 47, 180, 265])
+@pytest.mark.parametrize("gap_s", [0.5, 7.0])
+def test_photos_half_a_frame_apart_turned_by_any_angle(degrees, gap_s):
+    (a, map_a), (b, map_b) = photo(), photo(240j, degrees, 1.1)
+    slipped = slips(*track([a, (0.7 * b + 20).astype(np.uint8)], gap_s), map_a, map_b)
+    assert len(slipped) > 100
+    assert slipped.max() < 1.5
+
+
+@pytest.mark.parametrize(
+    "view",
+    [
+        np.full((480, 640), 200, np.uint8),
+        RNG.normal(90, 6, (480, 640)).astype(np.uint8),
+        cv2.GaussianBlur(photo()[0], (0, 0), 10),
+        np.zeros((4, 4), np.uint8),
+    ],
+    ids=["cloud", "calm water", "blur", "tiny"],
+)
+@pytest.mark.parametrize("gap_s", [0.1, 5.0])
+def test_nothing_to_see_gives_no_landmarks(view, gap_s):
+    seen = track([photo()[0], view, view, photo(9)[0], photo(12)[0]], gap_s)
+    assert [len(each.ids) > 0 for each in seen] == [True, False, False, True, True]
+    assert len(np.intersect1d(seen[0].ids, seen[3].ids)) == 0
+
+
+@pytest.mark.parametrize("gap_s", [0.5, 5.0])
+def test_waves_give_no_tracks(gap_s):
+    waves = [cv2.GaussianBlur(RNG.normal(0, 200, (480, 640)), (0, 0), 2) + 120 for _ in range(4)]
+    ids = np.concatenate([each.ids for each in track(np.uint8(np.clip(waves, 0, 255)), gap_s)])
+    assert len(ids) == len(set(ids))
+
+
+def test_a_rendered_flight():
+    scenario = scenario_from({"base": "field", "duration_s": 60}).without_noise()
+    errors = compare(simulate(scenario, Parameters(), seed=0, render=True))
+    assert abs(errors.error[-1]) < 0.0005 * errors.flown_m[-1]
+
+
+def message(pixels, encoding, padding=0, big_endian=False):
+    rows = pixels.astype(pixels.dtype.newbyteorder(">" if big_endian else "<"))
+    rows = np.pad(rows.reshape(len(rows), -1).view(np.uint8), ((0, 0), (0, padding)))
+    header = SimpleNamespace(stamp=SimpleNamespace(sec=1, nanosec=2))
+    size = {"height": pixels.shape[0], "width": pixels.shape[1], "step": rows.shape[1]}
+    data = {"encoding": encoding, "is_bigendian": big_endian, "data": rows.tobytes()}
+    return SimpleNamespace(header=header, **size, **data)
+
+
+GREY = photo()[0]
+
+
+@pytest.mark.parametrize(
+    "image",
+    [
+        message(GREY, "mono8", padding=7),
+        message(np.dstack([GREY] * 3), "rgb8", padding=1),
+        message(np.dstack([GREY] * 4), "8UC4"),
+        message(np.dstack([0 * GREY, GREY]), "yuv422"),
+        message(GREY, "bayer_rggb8"),
+        message(GREY.astype(np.uint16) * 4, "mono16", padding=2),
+        message(GREY.astype(np.uint16) * 3 + 29_000, "16UC1", big_endian=True),
+        SimpleNamespace(
+            header=message(GREY, "").header,
+            format="png",
+            data=cv2.imencode(".png", GREY)[1].tobytes(),
+        ),
+    ],
+    ids=lambda image: getattr(image, "encoding", "png"),
+)
+def test_image_encodings(image):
+    decoded = images.image(image)
+    assert decoded.stamp == 1_000_000_002
+    assert decoded.grey.std() > 30
+    assert np.corrcoef(decoded.grey.ravel(), GREY.ravel())[0, 1] > 0.99
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"encoding": "32FC1"}, "encoding"),
+        ({"data": b"short"}, "fewer bytes"),
+        ({"step": 3}, "fewer bytes"),
+        ({"width": 2**20, "height": 2**20}, "megapixels"),
+        ({"format": "jpeg"}, "known format"),
+    ],
+)
+def test_a_bad_image_is_named(change, cause):
+    with pytest.raises(BadMessage, match=cause):
+        images.image(SimpleNamespace(**vars(message(GREY, "mono8")) | change))
