@@ -1,0 +1,10 @@
+import pytest
+
+
+@pytest.fixture
+def rig():
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    from benchmarks.rig import Rig
+
+    with Rig() as rig:
+        yield rig

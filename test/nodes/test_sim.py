@@ -1,0 +1,79 @@
+"""`ptctr-vio sim`: both nodes as processes over DDS."""
+
+import signal
+from itertools import pairwise
+
+import numpy as np
+import psutil
+import pytest
+from commands import COMMAND, replay, results, run
+from flying import ROOT
+
+from ptctr_vio.messages import topics
+from ptctr_vio.messages.decode import stamp_of
+
+
+def sim(rig, *options):
+    return rig.spawn(*COMMAND, "sim", "--out", str(rig.folder / "live"), *map(str, options))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ("--scenario", "field", "--seed", 3),
+        ("--scenario", ROOT / "config" / "scenario.yaml", "--duration", 45),
+        ("--scenario", "field", "--duration", 15, "--render"),
+    ],
+    ids=["an hour", "own rates and faults", "rendered"],
+)
+def test_the_live_estimate_equals_the_replayed_one(rig, options):
+    process = sim(rig, *options)
+    run("record", *options, "--out", rig.folder / "bag")
+    offline = replay(rig.folder / "bag", rig.folder / "offline")
+    assert process.wait(180) == 0, rig.log()
+    live = results(rig.folder / "live")
+    np.testing.assert_allclose(live.poses, offline.poses, rtol=0, atol=1e-3)
+    assert (live.faults, live.warnings) == (offline.faults, [])
+    assert live.frames_by_status == offline.frames_by_status
+    assert "Ended" in rig.log()
+
+
+def test_a_paced_flight_publishes_clock_truth_pose_and_a_bounded_path(rig):
+    (rig.folder / "params.yaml").write_text("path_length: 5\ninitial_position: [100, 0]")
+    clock = rig.listen("/clock", "rosgraph_msgs/msg/Clock", lambda each: each.clock.sec)
+    truth = rig.listen("ground_truth", topics.POSE)
+    poses = rig.listen("pose", topics.POSE_WITH_COVARIANCE)
+    paths = rig.listen("path", "nav_msgs/msg/Path", lambda path: len(path.poses))
+    options = "--speed", 4, "--duration", 12, "--no-noise", "--params", rig.folder / "params.yaml"
+    process = sim(rig, *options)
+    rig.wait(lambda: process.poll() is not None)
+    assert process.returncode == 0, rig.log()
+    assert {stamp_of(b) - stamp_of(a) for a, b in pairwise(poses)} == {500_000_000}
+    last = poses[-1].pose.pose.position
+    assert (last.x, last.y) == pytest.approx((100.0, truth[-1].pose.position.y), abs=0.1)
+    assert poses[-1].header.frame_id == "odom"
+    assert np.linalg.eigvalsh(poses[-1].pose.covariance.reshape(6, 6)).min() > 0.0
+    assert max(paths) == 5
+    assert len(clock) > len(poses)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_keeps_what_was_computed_and_leaves_no_process(rig, number):
+    poses = rig.listen("pose", topics.POSE_WITH_COVARIANCE)
+    process = sim(rig, "--speed", 20)
+    rig.wait(lambda: len(poses) > 20)
+    children = psutil.Process(process.pid).children()
+    process.send_signal(number)
+    assert process.wait(60) == (-number if number == signal.SIGKILL else 130)
+    rig.wait(lambda: not any(c.is_running() and c.status() != "zombie" for c in children))
+    kept = results(rig.folder / "live")
+    assert len(children) == 2
+    assert kept.frames > 20
+    assert not kept.complete
+
+
+def test_a_localizer_that_cannot_start_ends_the_run(rig):
+    (rig.folder / "params.yaml").write_text("calibration_file: /no/such.yaml")
+    assert sim(rig, "--params", rig.folder / "params.yaml").wait(60) == 2
+    assert "cannot read /no/such.yaml" in rig.log()
+    assert "Traceback" not in rig.log()
