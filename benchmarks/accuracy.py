@@ -5,6 +5,7 @@ from typing import Any
 
 from benchmarks.common import ROOT, SHARED, figure, table
 from ptctr_vio.evaluation.trials import run_trials
+from ptctr_vio.files.table import read_table
 from ptctr_vio.parameters import read_parameters
 from ptctr_vio.simulation.scenario import load_scenario, scenario_from
 
@@ -22,9 +23,10 @@ def row(name: str, result: dict[str, Any]) -> list[str]:
 
 
 def logged_motion(name: str) -> dict[str, Any]:
-    """The field scenario's sensors on a real aircraft's motion, over flat ground."""
-    motion = {"log": str(SHARED / "motion" / name / "flight.csv")}
-    return {"base": "field", "motion": motion, "terrain": {"hills_m": 0}}
+    """The field scenario's sensors on a real aircraft's motion, on flat ground at its lowest."""
+    log = SHARED / "motion" / name / "flight.csv"
+    ground = {"hills_m": 0, "elevation_m": read_table(log, ["up_m"]).numbers("up_m").min()}
+    return {"base": "field", "motion": {"log": str(log)}, "terrain": ground}
 
 
 def run() -> Iterator[str]:

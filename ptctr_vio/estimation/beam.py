@@ -29,8 +29,8 @@ class Beam(NamedTuple):
     variance: float  # Of depth times flow.
 
     def length(self, climb_m: float) -> Length:
-        step = self.flow * self.depth_m + climb_m * (self.slope - self.flow)
-        return Length(abs(step), self.variance)
+        lift = climb_m * (self.slope - self.flow)
+        return Length(abs(self.flow * self.depth_m + lift), self.variance + abs(0.05 * lift) ** 2)
 
 
 def fit_beam(ground: Flow, axis: Floats, reading: Range, turn_variance: float) -> Beam | None:

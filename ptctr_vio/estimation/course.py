@@ -1,23 +1,30 @@
-"""Where the aircraft is going when the camera cannot say: its heading, and the crab last seen."""
+"""Where the aircraft is going when the camera cannot say: along its nose, plus the wind."""
 
-from cmath import phase, rect
+from cmath import phase
 
 from ptctr_vio.estimation.rotations import unit
 
-GUST = 0.36  # The random walk of the sideways speed, in (m/s)^2 per second.
-CRAB_PER_TURN = 0.15  # Wind turns the crab by about this share of a change of heading.
+GUST = 0.36  # The random walk of the wind, in (m/s)^2 per second.
+FIRST_WIND = 100.0  # Its variance before anything is seen.
+SLIP = 3.0  # Sideways speed that a radian of turning may add, in m/s.
 
 
 class Course:
+    """A Kalman filter of the wind, which shows as speed across the heading.
+
+    Where the nose says nothing of the course, as with a gimbal, this keeps the last velocity.
+    """
+
     def __init__(self, nose: complex) -> None:
         self._nose = self._heading = unit(nose)
-        self._crab = 0.0  # From the heading to the course.
-        self._variance = 1.0  # Nothing is known of it yet.
         self._turn = 0.0
+        self._airspeed, self._wind = 1e-3, 0j
+        # The wind's variance along a unit vector u is mean + Re(skew conj(u)^2).
+        self._mean, self._skew = FIRST_WIND, 0j
 
     @property
     def direction(self) -> complex:
-        return self._heading * rect(1.0, self._crab)
+        return unit(self._airspeed * self._heading + self._wind, self._heading)
 
     def turn_to(self, nose: complex) -> None:
         """Move on by one step, whose heading is midway between its two frames'."""
@@ -25,19 +32,24 @@ class Course:
         self._heading = unit(before + nose, self._nose)
         self._turn = abs(phase(self._nose / before))
 
-    def observe(self, step: complex, variance: float, dt: float) -> None:
-        speed = abs(step) / dt
-        self._variance += self._growth(speed, dt) / (speed**2 + 1e-6)
-        surprise = phase(step / self.direction)
-        if surprise**2 > 16.0 * (self._variance + variance):
-            self._variance += surprise**2
-        gain = self._variance / (self._variance + variance)
-        self._crab += gain * surprise
-        self._variance *= 1.0 - gain
+    def observe(self, velocity: complex, variance: float, dt: float) -> None:
+        left = 1j * self._heading
+        surprise = ((velocity - self._wind) / left).real
+        variance += (SLIP * self._turn) ** 2
+        self._mean += GUST * min(dt, 60.0)
+        if surprise**2 > 16.0 * (self._sideways_variance() + variance):
+            self._mean += surprise**2
+        spread = self._mean * left + self._skew * left.conjugate()
+        total = self._sideways_variance() + variance
+        self._wind += spread * surprise / total
+        self._mean -= 0.5 * abs(spread) ** 2 / total
+        self._skew -= 0.5 * spread**2 / total
+        self._airspeed = ((velocity - self._wind) / self._heading).real
 
-    def coast(self, speed: float, dt: float, is_first: bool) -> float:
+    def coast(self, dt: float, is_first: bool) -> float:
         """Return the variance that the sideways speed gains in a step without vision."""
-        return self._growth(speed, dt) + (self._variance * speed**2 if is_first else 0.0)
+        start = self._sideways_variance() if is_first else 0.0
+        return start + GUST * min(dt, 60.0) + SLIP**2 * self._turn
 
-    def _growth(self, speed: float, dt: float) -> float:
-        return GUST * min(dt, 60.0) + (CRAB_PER_TURN * min(speed, 20.0)) ** 2 * self._turn
+    def _sideways_variance(self) -> float:
+        return max(self._mean - (self._skew / self._heading**2).real, 1e-9)

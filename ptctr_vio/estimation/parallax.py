@@ -101,12 +101,12 @@ class Parallax:
         variance = min(ground.noise**2 / system.strength + seen.turn_variance / nadir**2, 0.5)
         share = fusion.odometer_share * ground.measured_share if fusion else 0.0
         vector *= 1.0 + 0.5 * variance * share
+        across = variance * length_m**2
         if length_m > 0.0:
-            track.course.observe(vector, variance + 1e-12, track.dt)
+            track.course.observe(vector / track.dt, across / track.dt**2 + 1e-6, track.dt)
         if fusion is not None and length_m > 0.0:
             doubt = fusion.odometer_share * fusion.odometer_variance / length_m**2 + variance
             track.learn_depth(length_m / nadir - climb_m, doubt)
-        across = variance * length_m**2
         return Step("vision", vector, climb_m, fusion, across, 0.0, forward_variance, iterations)
 
     def _length(
@@ -122,9 +122,15 @@ class Parallax:
         if frame.range is not None and isfinite(frame.range.metres):
             beam = fit_beam(ground, seen.later.axis, frame.range, seen.turn_variance)
             if beam is not None:
-                rough = beam.length(0.0).metres
-                altimeter = self._altimeter(track, frame)
-                ranged = beam.length(system.climb(rough, altimeter, self._consensus.noise))
+                # Under a tilted beam the length depends on the climb, and the climb on it.
+                altimeter, ranged = self._altimeter(track, frame), beam.length(0.0)
+                for _ in range(20):
+                    last_m = ranged.metres
+                    ranged = beam.length(system.climb(last_m, altimeter, self._consensus.noise))
+                    if abs(ranged.metres - last_m) <= 1e-3 * last_m:
+                        break
+                else:
+                    ranged = None
         if flown_m is not None:
             return track.scale.fuse(
                 flown_m, ranged, track.dt, lambda cause: self._log.fault("range", cause)
@@ -134,7 +140,8 @@ class Parallax:
     def _is_hovering(
         self, seen: Comparison, ground: Flow, track: Track, flown_m: float | None
     ) -> bool:
-        variance = ground.nadir_variance
+        # Landmarks far to one side say little of the nadir, which is no sign of standing still.
+        variance = min(ground.nadir_variance, 2.0 * self._consensus.noise**2)
         if flown_m is not None:
             stated = 2.0 * seen.later.attitude_covariance.item(0, 0)
             variance += seen.turn_variance or min(stated, STEADY_VARIANCE)

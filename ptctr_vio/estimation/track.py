@@ -59,7 +59,7 @@ class Track:
             "blind" if fusion is None else "coast",
             metres * self.course.direction,
             fusion=fusion,
-            sideways_variance=self.course.coast(metres / self.dt, self.dt, is_first),
+            sideways_variance=self.course.coast(self.dt, is_first),
             forward_variance=forward,
         )
 

@@ -218,6 +218,14 @@ def test_the_initial_position_and_a_later_one():
     assert outcome.sigmas[21] < 0.6 * outcome.sigmas[20]
 
 
+def test_range_along_a_tilted_beam_in_a_steep_climb():
+    motion = through((0, 0, 30), (200, 0, 130), speed_mps=12)
+    change = {"camera": {"mount_deg": [0, -35, 0]}, "distance": {"rate_hz": 0}, "terrain": FLAT}
+    assert (
+        fly(samples(noise=False, motion=motion, **change), camera_mount_deg=(0, -35, 0)).worst < 1.0
+    )
+
+
 @needs_shared
 @pytest.mark.parametrize("name", ["px4_fixed_wing", "x8_fixed_wing"])
 def test_real_motions(name):
