@@ -44,7 +44,7 @@ class PhotoFlight:
         east, north = (table.numbers(name, optional=True) for name in ("east_m", "north_m"))
         for index in np.flatnonzero(np.isnan(east) != np.isnan(north))[:1]:
             column = "east_m" if np.isnan(east[index]) else "north_m"
-            raise table.error(index, column, "empty, though the other part of the truth is given")
+            raise table.error(index, column, "missing, though the other part of the truth is given")
         self._truth = east + 1j * north
         self._files = [self._file(index) for index in range(len(table.rows))]
 

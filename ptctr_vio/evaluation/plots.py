@@ -116,6 +116,8 @@ class Plots:
             if self._spans:
                 style: Any = {"color": COAST, "alpha": 0.35, "linewidth": 0, "label": "coasting"}
                 ax.broken_barh(self._spans, (0, 1), transform=ax.get_xaxis_transform(), **style)
+            low, high = ax.get_ylim()
+            ax.set_ylim(low, high + 0.18 * (high - low))  # Room for the legend.
             ax.set_ylabel(unit)
             ax.set_xlim(0.0, max(self._time[-1], 1e-3))
             ax.grid(alpha=0.3)

@@ -1,6 +1,7 @@
 """CSV files as spreadsheets save them."""
 
 import csv
+import difflib
 import io
 import math
 import re
@@ -34,6 +35,9 @@ class Table:
     ) -> Floats:
         """Read a column. In an ``optional`` one, an empty cell or the whole column gives NaN."""
         values = np.full(len(self.rows), math.nan)
+        if column not in self.columns:
+            for near in difflib.get_close_matches(column, self.columns, 1, cutoff=0.8):
+                raise InputError(f"{self.path}: the column {near} must be named {column}")
         for index, cell in enumerate(self.columns.get(column, ())):
             if optional and cell.lower() in _ABSENT:
                 continue
@@ -71,7 +75,7 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
     try:
         for row, record in enumerate(reader, start + 2):
             cells = [cell.strip().strip("\u200b") for cell in record]
-            if not any(cells) or cells[0].startswith("#") or list(map(_name, cells)) == names:
+            if not any(cells) or _is_comment(cells) or list(map(_name, cells)) == names:
                 continue
             if any(cells[len(names) :]):
                 raise InputError(
@@ -101,6 +105,11 @@ def _find_header(
     if missing:
         raise InputError(f"{path}, row {best[1] + 1}: no column {', '.join(missing)}")
     return best
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's #DIV/0! is none."""
+    return cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
 
 
 def _name(cell: str) -> str:

@@ -179,7 +179,7 @@ def scenario_from(document: dict[str, Any], folder: Path = Path()) -> Scenario:
         raise InputError("it is empty")
     values = dict(document)
     base = values.pop("base", None)
-    if base is not None and str(base) not in BUILT_IN:
+    if "base" in document and str(base) not in BUILT_IN:
         raise InputError(f"base must be one of {', '.join(BUILT_IN)}")
     scenario = build(Scenario, values, base=load_scenario(base) if base else None)
     checked(scenario.camera.calibration)

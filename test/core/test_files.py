@@ -127,6 +127,7 @@ def test_the_shipped_files_load():
         ("motion: {waypoints: [{east_m: 0, north_m: 0}]}", r"waypoints\[0\].up_m is missing"),
         ("faults: {outages: [{of: gps, start_s: 0, duration_s: 1}]}", "cannot be 'gps'"),
         ("duration_s: 1e9", "duration_s must be from"),
+        ("base:", "base must be one of"),
         ("base: nowhere", "base must be one of"),
         ("", "empty"),
     ],
@@ -177,6 +178,7 @@ def test_tables_as_spreadsheets_save_them(tmp_path, values, separator, comma, en
     ("text", "message"),
     [
         ("a,b\n1,2\n\n3,x", "row 4, column b: 'x' is not a number"),
+        ("b,a\n# note\n#DIV/0!,1", "row 3, column b: '#DIV/0!' is not a number"),
         ("a,b\n1,", "row 2, column b: empty"),
         ("a,c\n1,2", "no column b"),
         ("a,b,B\n1,2,3", "column b is given twice"),

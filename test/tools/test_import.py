@@ -54,6 +54,7 @@ def test_a_spreadsheets_table_with_aviations_angles(folder):
         ("b.png,2.5", "b.png,0.0", "row 3, column time_s: not greater"),
         ("50.5", "high", "row 2, column altitude_m: 'high' is not a number"),
         (",90,", ",900,", "row 2, column heading_deg: 900 is not from"),
+        ("range_m", "range", "the column range must be named range_m"),
         ("distance_m", "distance", "no column distance_m"),
     ],
 )
