@@ -8,6 +8,8 @@
     initial_position: [0.0, 0.0]
     # Seconds that a frame waits for an input beyond its usual interval.
     max_delay: 0.3
+    # Wait for imu, and never take the body to be level and pointing north.
+    require_imu: false
     # A ROS, OpenCV or Kalibr calibration, used in place of camera_info.
     calibration_file: ""
     # Roll, pitch and yaw about the body's axes that turn the camera away from looking straight down

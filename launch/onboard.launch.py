@@ -36,7 +36,8 @@ def nodes(given):
     remappings = [(topic, given[topic]) for topic in TOPICS] + [("/tf", "tf")]
     values = {
         "tracker": as_ros_values(settings.tracker),
-        "localizer": as_ros_values(settings.localizer) | {"state_file": state_file},
+        "localizer": as_ros_values(settings.localizer)
+        | {"state_file": state_file, "require_imu": True},
     }
     options = {"remappings": remappings, "respawn": True, "respawn_delay": 0.2}
     return [node(name, each, namespace, **options) for name, each in values.items()]

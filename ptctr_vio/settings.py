@@ -17,6 +17,9 @@ class EstimatorSettings:
     max_delay: float = setting(
         0.3, "Seconds that a frame waits for an input beyond its usual interval.", 0, 2
     )
+    require_imu: bool = setting(
+        False, "Wait for imu, and never take the body to be level and pointing north."
+    )
     calibration_file: str = setting(
         "", "A ROS, OpenCV or Kalibr calibration, used in place of camera_info."
     )

@@ -1,6 +1,7 @@
 """The flow of the ground under the range finder's beam, fitted from the landmarks around it."""
 
-from math import sqrt
+from collections.abc import Callable
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -28,13 +29,24 @@ class Beam(NamedTuple):
     flow: complex
     variance: float  # Of depth times flow.
 
-    def length(self, climb_m: float) -> Length:
-        lift = climb_m * (self.slope - self.flow)
-        return Length(abs(self.flow * self.depth_m + lift), self.variance + abs(0.05 * lift) ** 2)
+    def length(self, climb_of: Callable[[float], float]) -> Length | None:
+        """Under a tilted beam the length depends on the climb, and the climb on the length."""
+        level = self.flow * self.depth_m
+        metres = abs(level)
+        for _ in range(20):
+            lift = climb_of(metres) * (self.slope - self.flow)
+            last_m, metres = metres, abs(level + lift)
+            if abs(metres - last_m) <= 1e-3 * last_m:
+                return Length(metres, self.variance + abs(0.05 * lift) ** 2)
+        return None
 
 
-def fit_beam(ground: Flow, axis: Floats, reading: Range, turn_variance: float) -> Beam | None:
+def fit_beam(
+    ground: Flow, axis: Floats, reading: Range | None, turn_variance: float
+) -> Beam | None:
     """Fit a quadratic surface, so that slopes and hilltops leave no bias."""
+    if reading is None or reading.metres == inf:
+        return None
     east, north, up = axis.tolist()
     if abs(complex(east, north)) >= -MAX_SLOPE * up:
         return None

@@ -35,7 +35,7 @@ class Checkpoint:
     def restore(self, track: Track) -> None:
         """Carry the position across the gap to a new track, and widen its covariance."""
         gap_s = (track.stamp - self.stamp) / SECOND
-        track.position = self.position + self.velocity_mps * gap_s
+        track.place(self.position + self.velocity_mps * gap_s)
         track.velocity_mps = self.velocity_mps
         track.scale.bias_mps, track.scale.drift_mps2 = self.bias_mps, self.drift_mps2
         track.uncertainty.matrix = np.array(self.errors)

@@ -21,6 +21,7 @@ class Frame:
     landmarks: m.Landmarks | None  # None while the camera is silent.
     altitude_m: float | None
     distance_m: float | None
+    distance_epoch: int  # Distances of different epochs have different origins.
     attitude: m.Attitude | None
     range: m.Range | None
 
@@ -35,6 +36,7 @@ class Sensors:
         self._altimeter: str | None = None
         self._odometer: str | None = None
         self._integrated: tuple[int, complex, float] | None = None  # Stamp, velocity, metres.
+        self._epoch = 0
 
     def add(self, sample: m.Stamped, now: int) -> None:
         if sample.topic not in self.series:
@@ -60,6 +62,7 @@ class Sensors:
             landmarks,
             self._altitude(stamp),
             self._distance(stamp),
+            self._epoch,
             self._attitude(stamp),
             self._range(stamp),
         )
@@ -93,13 +96,15 @@ class Sensors:
     def _integrate(self, stamp: int, velocity: complex) -> float:
         """Sum the chords between frames, so that neither noise nor a turn lengthens them."""
         then, before, metres = self._integrated or (stamp, velocity, 0.0)
-        inner = self.series[str(self._odometer)].between(then, stamp)
-        chord = 0j
+        series, chord = self.series[str(self._odometer)], 0j
+        inner = series.between(then, stamp)
         for time, value in [*((s.stamp, s.horizontal_mps) for s in inner), (stamp, velocity)]:
+            if time - then > max(2 * m.SECOND, 4 * series.interval):
+                self._epoch += 1  # The speed in the gap is unknown, and the clock may have stepped.
             chord += 0.5 * (before + value) * (time - then) / m.SECOND
             then, before = time, value
-        self._integrated = stamp, velocity, metres + abs(chord)
-        return metres + abs(chord)
+        self._integrated = stamp, velocity, metres + min(abs(chord), 1e6)
+        return self._integrated[2]
 
     def _attitude(self, stamp: int) -> m.Attitude | None:
         if (bracket := self._around("imu", stamp)) is None:

@@ -61,7 +61,7 @@ class Navigator:
         if self.track is not None:
             ahead_s = (pose.stamp - self.track.stamp) / SECOND
             carried = self.track.velocity_mps * ahead_s if abs(ahead_s) < 3.0 else 0j
-            self.track.position = pose.position - carried
+            self.track.place(pose.position - carried)
             self.track.uncertainty.set_position(*pose.covariance)
             if self._track_at_view is not None:
                 self._view = self._track_at_view = None
@@ -70,6 +70,8 @@ class Navigator:
         if frame.attitude is not None:
             if self._attitude is None:  # A view that was taken for level cannot be compared.
                 self._view = self._track_at_view = None
+                if self.track is not None:
+                    self.track.orient(frame.attitude)
             self._attitude = frame.attitude
             return frame.attitude
         if self._attitude is None:
@@ -101,10 +103,11 @@ class Navigator:
     def _move(
         self, track: Track, seen: Comparison | None, frame: Frame, attitude: Attitude
     ) -> Step:
-        flown_m = track.begin(frame, attitude, self._odometer_fault)
+        flow = abs(seen.ground.nadir) if seen and seen.ground else None
+        flown_m = track.begin(frame, attitude, flow, self._odometer_fault)
         step = self._parallax.step(seen, track, frame, flown_m) if seen else None
         if step is None:
-            step = track.coast(flown_m)
+            step = track.coast(flown_m, self._odometer_fault)
         track.finish(step, frame, attitude.heading_variance)
         return step
 

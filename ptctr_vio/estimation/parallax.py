@@ -1,18 +1,20 @@
 """From two views to a step: refine the attitude, reject, find the length, and solve."""
 
-from math import isfinite, sqrt
+from functools import partial
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from ptctr_vio.estimation import attitude
-from ptctr_vio.estimation.beam import Length, fit_beam
+from ptctr_vio.estimation.beam import fit_beam
 from ptctr_vio.estimation.consensus import Consensus, Flow
 from ptctr_vio.estimation.frame import Frame
 from ptctr_vio.estimation.frame_system import Climb, FrameSystem, StepSolver
 from ptctr_vio.estimation.input_log import InputLog
 from ptctr_vio.estimation.rotations import rotated
-from ptctr_vio.estimation.scale import Fusion
+from ptctr_vio.estimation.ruler import Ruler
+from ptctr_vio.estimation.stillness import Stillness
 from ptctr_vio.estimation.track import Track
 from ptctr_vio.estimation.uncertainty import Step
 from ptctr_vio.estimation.view import View, slopes_of
@@ -36,7 +38,7 @@ class Parallax:
         self._log = log
         self._consensus = Consensus()
         self._solver = StepSolver()
-        self._creep = 0j  # The recent sum of flows too small to trust one by one.
+        self._stillness, self._ruler = Stillness(), Ruler(log)
 
     def compare(self, earlier: View, later: View, track: Track, frame: Frame) -> Comparison:
         """Find the ground's flow between two views; ``track`` is the state at the earlier."""
@@ -62,37 +64,31 @@ class Parallax:
         self, seen: Comparison, track: Track, frame: Frame, flown_m: float | None
     ) -> Step | None:
         """Solve the frame, or return None where the landmarks cannot give the step."""
-        ground = seen.ground
+        ground, noise = seen.ground, self._consensus.noise
         if ground is None:
             return None
-        if self._is_hovering(seen, ground, track, flown_m):
-            track.odometer.forgive()
-            unseen = ground.nadir_variance * (track.depth_m or 0.0) ** 2
-            return Step("hover", 0j, fusion=Fusion(0.0, 0.0, 0.0, unseen), across_variance=unseen)
-        nadir = abs(ground.nadir)
-        if nadir**2 < ground.nadir_variance and not self._is_creeping(ground.nadir_variance):
-            return None  # The odometer moves and the picture does not.
+        nadir, blur = abs(ground.nadir) + 1e-12, self._blur(seen, ground, flown_m is not None)
+        if self._stillness.is_still(ground.nadir, blur):
+            if track.is_standing(flown_m):
+                return track.hover(blur)
+            if nadir**2 < ground.nadir_variance:
+                return None  # The odometer moves and the picture does not.
 
-        noise = self._consensus.noise
         # Where noise rivals the flow, it would pass for the system's strongest direction.
-        is_faint = (
-            float(np.vdot(ground.smooth, ground.smooth).real)
-            < len(ground.flow) * (10.0 * noise) ** 2
-        )
-        system = FrameSystem(
-            ground.before, ground.smooth if is_faint else ground.flow, ground.nadir
-        )
-        altimeter = self._altimeter(track, frame)
-        fusion = self._length(seen, ground, system, track, frame, flown_m)
-        forward_variance = 0.0
+        power = float(np.vdot(ground.smooth, ground.smooth).real) / len(ground.flow)
+        flows = ground.smooth if power < (10.0 * noise) ** 2 else ground.flow
+        system = FrameSystem(ground.before, flows, ground.nadir)
+        climb_of = partial(system.climb, altimeter=self._altimeter(track, frame), noise=noise)
+        beam = fit_beam(ground, seen.later.axis, frame.range, seen.turn_variance)
+        fusion = self._ruler.measure(track, nadir, flown_m, beam.length(climb_of) if beam else None)
         if fusion is not None:
-            length_m = track.odometer.settle(fusion.metres)
+            length_m, forward_variance = track.odometer.settle(fusion.metres), 0.0
         elif track.depth_m is not None:
             length_m = track.depth_m * nadir
             forward_variance = track.guess(length_m)
         else:
             return None
-        climb_m = system.climb(length_m, altimeter, noise)
+        climb_m = climb_of(length_m)
         vector, iterations, converged = self._solver.solve(system, length_m, climb_m)
         if not converged:
             self._log.fault("solver", "did not converge")
@@ -102,60 +98,18 @@ class Parallax:
         share = fusion.odometer_share * ground.measured_share if fusion else 0.0
         vector *= 1.0 + 0.5 * variance * share
         across = variance * length_m**2
-        if length_m > 0.0:
-            track.course.observe(vector / track.dt, across / track.dt**2 + 1e-6, track.dt)
-        if fusion is not None and length_m > 0.0:
-            doubt = fusion.odometer_share * fusion.odometer_variance / length_m**2 + variance
-            track.learn_depth(length_m / nadir - climb_m, doubt)
-        return Step("vision", vector, climb_m, fusion, across, 0.0, forward_variance, iterations)
+        step = Step("vision", vector, climb_m, fusion, across, 0.0, forward_variance, iterations)
+        track.learn(step, nadir)
+        return step
 
-    def _length(
-        self,
-        seen: Comparison,
-        ground: Flow,
-        system: FrameSystem,
-        track: Track,
-        frame: Frame,
-        flown_m: float | None,
-    ) -> Fusion | None:
-        ranged: Length | None = None
-        if frame.range is not None and isfinite(frame.range.metres):
-            beam = fit_beam(ground, seen.later.axis, frame.range, seen.turn_variance)
-            if beam is not None:
-                # Under a tilted beam the length depends on the climb, and the climb on it.
-                altimeter, ranged = self._altimeter(track, frame), beam.length(0.0)
-                for _ in range(20):
-                    last_m = ranged.metres
-                    ranged = beam.length(system.climb(last_m, altimeter, self._consensus.noise))
-                    if abs(ranged.metres - last_m) <= 1e-3 * last_m:
-                        break
-                else:
-                    ranged = None
-        if flown_m is not None:
-            return track.scale.fuse(
-                flown_m, ranged, track.dt, lambda cause: self._log.fault("range", cause)
-            )
-        return None if ranged is None else Fusion(ranged.metres, 0.0, 0.0, ranged.variance)
-
-    def _is_hovering(
-        self, seen: Comparison, ground: Flow, track: Track, flown_m: float | None
-    ) -> bool:
+    def _blur(self, seen: Comparison, ground: Flow, has_odometer: bool) -> float:
+        """The sigma of the flow that a hover would show."""
         # Landmarks far to one side say little of the nadir, which is no sign of standing still.
         variance = min(ground.nadir_variance, 2.0 * self._consensus.noise**2)
-        if flown_m is not None:
+        if has_odometer:
             stated = 2.0 * seen.later.attitude_covariance.item(0, 0)
             variance += seen.turn_variance or min(stated, STEADY_VARIANCE)
-        if abs(ground.nadir) ** 2 > 16.0 * variance:
-            self._creep = 0j
-            return False
-        self._creep = 0.9 * self._creep + ground.nadir
-        if self._is_creeping(variance):
-            return False
-        inertial = 0.0 if flown_m is None else track.scale.inertial(flown_m, track.dt).metres
-        return inertial**2 <= 16.0 * track.scale.variance(track.dt)
-
-    def _is_creeping(self, variance: float) -> bool:
-        return abs(self._creep) ** 2 > 36.0 * variance
+        return sqrt(variance)
 
     def _altimeter(self, track: Track, frame: Frame) -> Climb | None:
         if frame.altitude_m is None or track.altitude_m is None:
@@ -163,7 +117,7 @@ class Parallax:
         return Climb(frame.altitude_m - track.altitude_m, self._climb_variance)
 
     def _descent(self, track: Track, frame: Frame) -> attitude.Descent | None:
-        climb, flown_m = self._altimeter(track, frame), track.odometer.since(frame.distance_m)
+        climb, flown_m = self._altimeter(track, frame), track.odometer.since(frame)
         if climb is None or flown_m is None or flown_m < 1e-3:
             return None
         ratio = -climb.metres / flown_m

@@ -1,66 +1,14 @@
 """The length of a step, from the inertial distance and the range, with the former's bias."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from ptctr_vio.estimation.beam import Length
-from ptctr_vio.estimation.frame import RESTART_M
-from ptctr_vio.estimation.screening import MAX_SPEED_MPS
+from ptctr_vio.estimation.odometer import Report
 from ptctr_vio.settings import EstimatorSettings
 
 GATE = 4.0  # Sigmas by which the two lengths may differ.
+MAX_BIAS = 0.3  # As a share of the speed. A larger difference is a fault.
 BIAS_WANDER = 0.05  # The bias's own random walk over an hour, as a share of its drift.
-
-Report = Callable[[str], None]
-
-
-class Odometer:
-    """Turns readings into steps. What a gap or a backward reading hid is paid back gradually."""
-
-    def __init__(self, reading_m: float | None) -> None:
-        self._reading_m = reading_m
-        self._elapsed_s = self._guessed_s = self._guessed_m = self._owed_m = 0.0
-
-    def since(self, reading_m: float | None) -> float | None:
-        if reading_m is None or self._reading_m is None or self._elapsed_s:
-            return None
-        return reading_m - self._reading_m
-
-    def advance(self, reading_m: float | None, dt: float, report: Report) -> float | None:
-        self._elapsed_s += dt
-        if reading_m is None:
-            return None
-        last, elapsed, guessed_s, guessed_m = (
-            self._reading_m,
-            self._elapsed_s,
-            self._guessed_s,
-            self._guessed_m,
-        )
-        self._reading_m = reading_m
-        self._elapsed_s = self._guessed_s = self._guessed_m = 0.0
-        if last is None:
-            return None
-        flown = reading_m - last
-        restarted = flown < -RESTART_M and (reading_m < 0.5 * last or flown < -MAX_SPEED_MPS * dt)
-        if restarted or flown > MAX_SPEED_MPS * elapsed + RESTART_M:
-            report("the odometer restarted or leapt")
-            return None
-        self._owed_m += flown * guessed_s / elapsed - guessed_m
-        return flown * dt / elapsed
-
-    def note_guess(self, metres: float, dt: float) -> None:
-        if self._elapsed_s:
-            self._guessed_m += metres
-            self._guessed_s += dt
-
-    def settle(self, metres: float) -> float:
-        """Return a step that is not negative, with some of what is owed."""
-        paid = min(max(self._owed_m, -0.25 * metres), 0.25 * metres) if metres > 0.0 else -metres
-        self._owed_m -= paid
-        return metres + paid
-
-    def forgive(self) -> None:
-        self._owed_m = 0.0
 
 
 class Fusion(NamedTuple):
@@ -72,6 +20,7 @@ class Fusion(NamedTuple):
     range_variance: float = 0.0
     bias_gain: float = 0.0
     drift_gain: float = 0.0
+    unforeseen_bias_mps: float = 0.0
 
 
 class ScaleFilter:
@@ -103,13 +52,17 @@ class ScaleFilter:
             return alone
         surprise = alone.metres - ranged.metres
         total = self.variance(dt) + ranged.variance + 1e-12
+        unforeseen = 0.0
         if surprise**2 > GATE**2 * total:
             # A lasting, modest difference is a bias that the settings did not foresee.
-            self._disputes = self._disputes + 1 if abs(surprise) < 0.3 * ranged.metres else 0
+            is_modest = abs(flown_m - ranged.metres) < MAX_BIAS * ranged.metres
+            self._disputes = self._disputes + 1 if is_modest else 0
             if self._disputes < 6:
                 report("disagrees with the inertial distance")
                 return alone
-            self._bb += (surprise / dt) ** 2
+            report("shows a larger inertial bias than distance_bias allows")
+            unforeseen = surprise / dt
+            self._bb += unforeseen**2
             total += surprise**2
         self._disputes = 0
         bias_gain, drift_gain = self._bb * dt / total, self._bd * dt / total
@@ -119,5 +72,5 @@ class ScaleFilter:
         self._bd -= bias_gain * self._bd * dt
         self._bb -= bias_gain * self._bb * dt
         share = ranged.variance / total
-        metres = ranged.metres + share * surprise
-        return Fusion(metres, share, self._noise * dt, ranged.variance, bias_gain, drift_gain)
+        metres, gains = ranged.metres + share * surprise, (bias_gain, drift_gain)
+        return Fusion(metres, share, self._noise * dt, ranged.variance, *gains, unforeseen)

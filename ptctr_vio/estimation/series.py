@@ -32,15 +32,19 @@ class Series(Generic[S]):
         at = bisect_left(self.stamps, sample.stamp)
         if sample.stamp == self._newest or sample.stamp in self.stamps[at : at + 1]:
             raise BadMessage("repeated stamp")
-        if self._newest is None or sample.stamp > self._newest:
-            if self._newest is not None:
-                self._learn_interval(sample.stamp - self._newest)
-            self._newest = sample.stamp
+        self.hear(sample.stamp, now)
         self.samples.insert(at, sample)
         self.stamps.insert(at, sample.stamp)
-        self.heard = now
         if len(self.stamps) > self._capacity:
             self.drop(self._capacity // 8)
+
+    def hear(self, stamp: int, now: int) -> None:
+        """Note that the input is alive, and how often it speaks."""
+        self.heard = now
+        if self._newest is None or stamp > self._newest:
+            if self._newest is not None:
+                self._learn_interval(stamp - self._newest)
+            self._newest = stamp
 
     def covers(self, stamp: int) -> bool:
         stamps = self.stamps

@@ -16,6 +16,7 @@ class Synchronizer:
         self._log = log
         self._period = round(settings.period * SECOND)
         self._max_delay = round(settings.max_delay * SECOND)
+        self._requires_imu = settings.require_imu
         self.sensors = Sensors(settings)
         self._pictures: Series[Landmarks] = Series(self._period, MAX_WAITING_PICTURES)
         self._last_frame: int | None = None
@@ -28,7 +29,7 @@ class Synchronizer:
             self.sensors.add(sample, self._now)
         elif self._last_frame is not None and sample.stamp <= self._last_frame:
             if sample.stamp > self._last_picture:  # Late, but the camera is alive.
-                self._pictures.heard = self._now
+                self._pictures.hear(sample.stamp, self._now)
             raise BadMessage("repeated, or too late for its frame")
         else:
             self._pictures.add(sample, self._now)
@@ -40,6 +41,7 @@ class Synchronizer:
             "altitude (or pressure)": self.sensors.altimeter,
             "imu_distance (or velocity, or range)": self.sensors.odometer
             or "range" in self.sensors.series,
+            "imu": not self._requires_imu or "imu" in self.sensors.series,
         }
         return [name for name, present in needs.items() if not present]
 
@@ -65,9 +67,10 @@ class Synchronizer:
             too_soon = not may_start and self._now < stamp + self._max_delay
             if patient and (too_soon or self._is_waiting(stamp)):
                 return None
-            if self.sensors.series[str(self.sensors.altimeter)].around(stamp):
+            needed = [str(self.sensors.altimeter)] + ["imu"] * self._requires_imu
+            if all(self.sensors.series[topic].around(stamp) for topic in needed):
                 return self._take(stamp, self._pictures.samples[0])
-            self._log.fault("landmarks", "no altitude yet")
+            self._log.fault("landmarks", "came before the other inputs")
             self._pictures.drop(1)
         return None
 

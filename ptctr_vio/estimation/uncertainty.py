@@ -90,6 +90,8 @@ class Uncertainty:
 
         p = self.matrix = f.dot(self.matrix).dot(f.T)
         p[BIAS, BIAS] += wander * dt
+        if fusion is not None and fusion.unforeseen_bias_mps:  # The range may be the one at fault.
+            p[BIAS, BIAS] += fusion.unforeseen_bias_mps**2
         p[HEADING, HEADING] += 1.0 - memory * memory
         p[ODOMETER_NOISE, ODOMETER_NOISE] = p[RANGE_NOISE, RANGE_NOISE] = 1.0
         p[DIRECTION_NOISE, DIRECTION_NOISE] = 1.0

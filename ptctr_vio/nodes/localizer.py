@@ -81,8 +81,11 @@ class LocalizerNode(Shell):
             self._carrier.take_attitude(sample)
         elif isinstance(sample, m.InitialPose) and (placed := self._localizer.checkpoint()):
             assert self._last is not None
-            if placed.position != self._last.position:
-                self._carrier.jump(replace(self._last, position=placed.position))
+            if placed.position != self._last.position:  # It was not dropped as bad.
+                self._last = replace(
+                    self._last, position=placed.position, covariance=sample.covariance
+                )
+                self._carrier.jump(self._last)
 
     def _publish(self, estimates: list[m.Estimate]) -> None:
         for estimate in estimates:

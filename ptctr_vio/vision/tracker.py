@@ -10,6 +10,7 @@ from ptctr_vio.vision.flow import Followed, alike, follow, inside, mapped
 from ptctr_vio.vision.wide import MIN_CONFIRMED, Picture, match_wide
 
 PHOTO_GAP = SECOND  # Pictures further apart than this are photos, not video.
+PHOTO_LEAP = 0.25  # So are those that moved by this share of their size.
 PHOTO_DENSITY = 5  # Photos may barely overlap, so they get this many times the landmarks.
 WIDE_GAP = 2 * SECOND // 5  # A wide match is slow, so video gets at most one in this time.
 REFILL_BELOW = 0.85
@@ -29,6 +30,8 @@ class Tracker:
     def track(self, image: Image) -> Landmarks:
         picture = Picture(self._shrunk(image.grey))
         last, gap = self._picture, abs(image.stamp - self._stamp)
+        if last is None:  # After a respawn the localizer still holds the old ids.
+            self._next_id = image.stamp // 10_000 % 2**31
         is_video = last is not None and gap <= PHOTO_GAP
         could_follow = last is not None and last.grey.shape == picture.grey.shape
         could_follow &= len(self._ids) >= MIN_CONFIRMED
@@ -36,7 +39,9 @@ class Tracker:
         if last is not None and could_follow:
             followed = self._follow(last, picture, image.stamp, is_video)
         self._keep(followed)
-        self._refill(picture.grey, 1 if is_video else PHOTO_DENSITY, image.stamp)
+        leap = np.abs(self._moves[::8]).sum(axis=1).mean() if len(self._moves) else 0.0
+        is_close = is_video and leap < PHOTO_LEAP * min(picture.grey.shape)
+        self._refill(picture.grey, 1 if is_close else PHOTO_DENSITY, image.stamp)
         self._picture, self._stamp = picture, image.stamp
 
         # Corners that did not last from one video frame to the next are waves or noise.

@@ -164,6 +164,19 @@ def test_a_slow_camera_makes_every_message_a_frame():
     assert outcome.worst < 30.0
 
 
+def test_a_slow_camera_that_is_also_late():
+    camera = {"rate_hz": 0.5, "delay_s": 0.6, "track_life_s": 60}
+    outcome = fly(samples(camera=camera, motion={"speed_mps": 40}, distance={"rate_hz": 10}))
+    assert outcome.statuses.count("vision") >= 28
+
+
+def test_slow_flight_with_an_unknown_attitude_error_is_no_hover():
+    motion = through((0, 0, 100), (99, 0, 100), speed_mps=1)
+    flight = samples(motion=motion, terrain=FLAT, distance={"noise_m": 0.05, "drift_mps_per_h": 0})
+    outcome = fly(altered(flight, m.Attitude, lambda s: m.Attitude(s.stamp, s.world_from_body)))
+    assert outcome.worst < 5.0
+
+
 def test_lost_late_and_repeated_messages():
     faults = {"lost_share": 0.1, "late_s": 0.2, "repeated_share": 0.1}
     outcome = fly(samples(300, faults=faults))

@@ -47,6 +47,12 @@ def test_it_flies_on_after_a_hover():
     assert outcome.worst < 8.0
 
 
+@pytest.mark.parametrize("absent", ["range", "distance"])
+def test_it_follows_a_catapult_start(absent):
+    motion = through((0, 0, 1200, 20), (9000, 0, 1200))
+    assert fly(samples(50, motion=motion, **{absent: {"rate_hz": 0}})).worst < 25.0
+
+
 @pytest.mark.parametrize("cause", ["cloud", "camera"])
 def test_without_features_it_coasts_grows_its_covariance_and_recovers(cause):
     outcome = fly(samples(faults=outage(cause, 20, 20)))
@@ -163,6 +169,54 @@ def test_an_odometer_that_restarts(range_hz, change):
     outcome = fly(altered(flight, m.Distance, lambda s: replace(s, metres=s.metres + change), 20))
     assert outcome.faults("imu_distance") == {"the odometer restarted or leapt": 1}
     assert outcome.worst < 35.0
+
+
+SLOW = {"motion": through((0, 0, 200), (5000, 0, 200), speed_mps=20), "terrain": {"hills_m": 0}}
+
+
+@pytest.mark.parametrize(
+    ("kind", "value", "end_s", "absent"),
+    [
+        (m.Distance, lambda metres: 0.0, 20.1, "range"),
+        (m.Distance, lambda metres: metres + 300.0, 20.1, "range"),
+        (m.Distance, lambda metres: metres + 300.0, 20.1, None),
+        (m.Distance, lambda metres: 400.0, 60.0, None),
+        (m.Range, lambda metres: 6553.5, 20.1, "distance"),
+        (m.Range, lambda metres: 2.0, 30.0, "distance"),
+    ],
+    ids=["zero", "spike", "spike with range", "stuck", "far range", "near range"],
+)
+def test_a_finite_but_false_length_is_overruled(kind, value, end_s, absent):
+    change = {"distance": {"noise_m": 0.3}} | ({absent: {"rate_hz": 0}} if absent else {})
+    flight = samples(**SLOW, **change)
+    outcome = fly(altered(flight, kind, lambda s: replace(s, metres=value(s.metres)), 20, end_s))
+    assert outcome.faults(kind.topic)
+    assert outcome.worst < 12.0
+
+
+@pytest.mark.parametrize("by_s", [8.0, 600.0, 1e7])
+def test_a_clock_step_is_not_integrated_into_distance(by_s):
+    flight = altered(samples(**SLOW), m.Distance, lambda s: m.Velocity(s.stamp, 20 + 0j))
+    assert fly(altered(flight, m.Stamped, lambda each: shifted(each, by_s), 20)).worst < 5.0
+
+
+def test_a_small_step_back_in_time_gives_no_false_speed():
+    outcome = fly(altered(samples(**SLOW), m.Stamped, lambda each: shifted(each, -2.0), 20))
+    assert max(abs(each.velocity_mps) for each in outcome.estimates) < 25.0
+
+
+@pytest.mark.parametrize(("require_imu", "frames"), [(False, 120), (True, 111)])
+def test_an_imu_that_starts_late(require_imu, frames):
+    outcome = fly(samples(**SLOW, faults=outage("imu", 0, 5)), require_imu=require_imu)
+    assert len(outcome.estimates) == frames
+    assert abs(outcome.errors[-1]) < 15.0
+
+
+def test_a_noisy_odometer_does_not_walk_a_hover_away_in_cloud():
+    change = {"terrain": {"hills_m": 0}, "faults": outage("cloud", 5, 60)}
+    flight = samples(65, motion=through((0, 0, 100, 99)), **change)
+    readings = [each.metres for each in flight if isinstance(each, m.Distance)]
+    assert abs(fly(flight).errors[-1]) <= max(readings[9:]) - readings[9] + 3.0
 
 
 numbers = st.one_of(st.floats(), st.floats(-2e3, 2e3), st.just(0.0))

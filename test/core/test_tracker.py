@@ -1,3 +1,4 @@
+from itertools import pairwise
 from types import SimpleNamespace
 
 import cv2
@@ -58,6 +59,11 @@ def test_photos_half_a_frame_apart_turned_by_any_angle(degrees, gap_s):
     slipped = slips(*track([a, (0.7 * b + 20).astype(np.uint8)], gap_s), map_a, map_b)
     assert len(slipped) > 100
     assert slipped.max() < 1.5
+
+
+def test_quick_photos_keep_overlapping():
+    seen = track([photo(240j * i - 480j)[0] for i in range(5)], 0.9)
+    assert min(len(np.intersect1d(a.ids, b.ids)) for a, b in pairwise(seen)) > 100
 
 
 @pytest.mark.parametrize(
