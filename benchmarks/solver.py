@@ -13,7 +13,7 @@ from benchmarks.common import OUT, figure, in_child, table, timed
 from benchmarks.problems import EXAMPLES, Problem, paper_problems
 from ptctr_vio.solver import minimize
 
-CAP_S = 10.0
+CAP_S = 5.0
 SMALL = {
     "Ptctr": peers.ptctr,
     "SLSQP": peers.slsqp,

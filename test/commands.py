@@ -16,10 +16,12 @@ COMMAND = [sys.executable, "-m", "ptctr_vio"]
 
 def run(*arguments, status=0):
     """Run it in this process, and return what it printed."""
-    printed, handler = io.StringIO(), signal.getsignal(signal.SIGTERM)
+    printed = io.StringIO()
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
     with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
         actual = main([str(each) for each in arguments])
-    signal.signal(signal.SIGTERM, handler)
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
     assert actual == status, printed.getvalue()
     return printed.getvalue()
 

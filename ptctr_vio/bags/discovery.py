@@ -23,8 +23,9 @@ _OTHER_NAMES = {
     "velocity": ("local_position/velocity_local",),
     "range": ("rangefinder/rangefinder",),
 }
-# Names that suggest the truth, a command or a result. Only --remap makes them inputs.
-_NOT_AN_INPUT = re.compile(r"truth|(^|[/_])gt($|[/_])|mocap|gps|cmd|setpoint|clicked|/tracks$")
+# Names that suggest the truth or another quantity. Only --remap makes them inputs.
+_TRUTH = re.compile(r"truth|(^|[/_])gt($|[/_])|mocap")
+_OTHER_USE = re.compile(r"gps.*vel|cmd|setpoint|clicked|/tracks$|[/_](mag|rpy|euler|acc|gyr)")
 
 
 class Discovery:
@@ -45,6 +46,8 @@ class Discovery:
         self._leave_other_aircraft()
         if needs_camera_info:
             self._need("camera_info")
+        else:  # Only to check the calibration file's size against.
+            self._find(["camera_info"])
         self._need("altitude", "pressure")
         self._want("range")
         self._need("imu_distance", "velocity", "odometry", optional="range" in self.chosen)
@@ -101,6 +104,9 @@ class Discovery:
             for role in roles:
                 if role not in self._ignored and (candidates := match(role)):
                     if len(candidates) == 1:
+                        if match == self._by_type:
+                            topic = candidates[0].topic
+                            self.warnings.append(f"{topic} was taken as {role} for its type alone")
                         self._choose(role, candidates[0])
                     return role, candidates
         return roles[0], []
@@ -112,7 +118,7 @@ class Discovery:
                 for each in self._free
                 if each.type in ROLES[role]
                 and f"/{each.topic}".endswith(f"/{name}")
-                and (role == "ground_truth" or not _NOT_AN_INPUT.search(each.topic))
+                and (role == "ground_truth" or not _TRUTH.search(each.topic))
             ]
             if named:
                 nearest = max(map(self._nearness, named))
@@ -125,7 +131,8 @@ class Discovery:
             fitting = [each for each in fitting if not self._is_a_result(each)]
             return [each for each in fitting if "truth" in each.topic] or fitting
         is_unsafe = (topics.ODOMETRY, topics.POSE_WITH_COVARIANCE)
-        return [c for c in fitting if c.type not in is_unsafe and not _NOT_AN_INPUT.search(c.topic)]
+        fitting = [each for each in fitting if each.type not in is_unsafe]
+        return [c for c in fitting if not (_TRUTH.search(c.topic) or _OTHER_USE.search(c.topic))]
 
     def _is_a_result(self, channel: Channel) -> bool:
         """The localizer's own outputs stand beside its pose."""

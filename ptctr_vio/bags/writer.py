@@ -17,10 +17,12 @@ from ptctr_vio.messages.topics import TYPES
 def write_bag(path: Path, samples: Iterable[tuple[int, Stamped]], overwrite: bool = False) -> int:
     """Write a bag folder, or a bare file if ``path`` ends in .mcap. Return the message count."""
     path = path.resolve()
+    if path.suffix == ".db3":
+        raise InputError("bags are written as MCAP; give --out a folder's name, or a .mcap file")
     if path.is_dir():
         names = [each.name for each in path.iterdir()]
-        if any(name != "metadata.yaml" and not FILE_NAME.fullmatch(name) for name in names):
-            raise InputError(f"{path} holds files that are not a bag's; choose another --out")
+        if names and [name for name in names if not FILE_NAME.fullmatch(name)] != ["metadata.yaml"]:
+            raise InputError(f"{path} holds files that are not one bag's; choose another --out")
         overwrite = overwrite or not names
     elif path.exists() and path.suffix != ".mcap":
         raise InputError(f"{path} is a file that is not a bag; choose another --out")

@@ -17,7 +17,9 @@ from ptctr_vio.parameters import read_parameters
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are tiny.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+            signal.signal(number, signal.default_int_handler)
     command = {"sim": _sim, "record": _record, "import": _import, "replay": _replay}
     try:
         return command.get(arguments.command, _trials)(arguments)
@@ -75,6 +77,12 @@ def _replay(arguments: Namespace) -> int:
     from ptctr_vio.evaluation.tum import read_tum
 
     parameters = read_parameters(arguments.params)
+    if arguments.truth and arguments.truth.resolve() in [
+        (arguments.out / n).resolve() for n in FILES
+    ]:
+        raise InputError(
+            f"the results would replace --truth {arguments.truth}; choose another --out"
+        )
     check_free(arguments.out, FILES, arguments.overwrite)
     run = Run(arguments.bag.resolve().name)
     for truth in read_tum(arguments.truth) if arguments.truth else ():

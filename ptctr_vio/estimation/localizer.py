@@ -90,10 +90,12 @@ class Localizer:
         self._pose = None
 
     def _calibrate(self, calibration: m.Calibration) -> None:
-        if not self.settings.calibration_file:
-            calibration = checked(calibration)
-            if self._lens is None or self._lens.calibration != calibration:
-                self._lens = Lens(calibration)
+        if self._lens is not None and self.settings.calibration_file:
+            widths = {calibration.width, self._lens.calibration.width}
+            if len(widths - {0}) > 1:
+                raise BadMessage("its image size is not that of calibration_file")
+        elif self._lens is None or self._lens.calibration != checked(calibration):
+            self._lens = Lens(checked(calibration))
 
     def _accept(self, admitted: Admitted) -> list[m.Estimate]:
         estimates = []

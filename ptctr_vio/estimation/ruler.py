@@ -55,8 +55,10 @@ class Ruler:
 
 
 def _is_outvoted(inertial: Length, ranged_m: float, seen_m: float | None) -> bool:
-    if seen_m is None or not _differ(inertial, ranged_m):
+    if not _differ(inertial, ranged_m):
         return False
+    if seen_m is None:  # The picture moves, so an odometer that does not is stuck.
+        return inertial.metres < 0.05 * ranged_m
     return abs(ranged_m - seen_m) < abs(inertial.metres - seen_m)
 
 

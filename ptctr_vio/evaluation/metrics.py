@@ -41,6 +41,7 @@ def compare(run: Run) -> Errors | None:
     ee, nn, en = table["var_east"], table["var_north"], table["cov_east_north"]
     along = ee * heading.real**2 + nn * heading.imag**2 + 2.0 * en * heading.real * heading.imag
     squares = nn * error.real**2 + ee * error.imag**2 - 2.0 * en * error.real * error.imag
+    is_step = np.diff(run.frames.stamps[frames]) > 0
     return Errors(
         frames,
         poses,
@@ -49,7 +50,7 @@ def compare(run: Run) -> Errors | None:
         error / heading,
         np.sqrt(along.clip(0.0)) + 1j * np.sqrt((ee + nn - along).clip(0.0)),
         squares / (ee * nn - en**2).clip(1e-30),
-        np.concatenate([[0.0], np.cumsum(np.abs(np.diff(truth)))]),
+        np.concatenate([[0.0], np.cumsum(np.abs(np.diff(truth)) * is_step)]),
     )
 
 
@@ -88,6 +89,13 @@ def summarise(run: Run, errors: Errors | None) -> dict[str, Any]:
     warnings = run.warnings + run.facts.get("warnings", [])
     if len(run.truth) and errors is None:
         warnings.append("the truth's stamps do not overlap the frames', so it was not used")
+    elif errors is not None and len(errors.frames) < 0.95 * len(table):
+        covered = f"{len(errors.frames)} of the {len(table)} frames"
+        warnings.append(f"the truth covers only {covered}, and so do the errors")
+    if not is_step.all():
+        warnings.append(
+            f"it started afresh {np.sum(~is_step)} times: is this more than one flight?"
+        )
     return summary | run.facts | {"warnings": warnings}
 
 

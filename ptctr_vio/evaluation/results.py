@@ -42,6 +42,8 @@ def write_results(run: Run, folder: Path, overwrite: bool = False) -> dict[str, 
 
 def closing_lines(summary: dict[str, Any], folder: Path) -> str:
     lines = [*verdict(summary), *(f"Warning: {warning}" for warning in summary["warnings"])]
+    faults = sorted(summary.get("faults", []), key=lambda each: -each["count"])
+    lines += [f"Counted {line}" for line in _fault_lines(faults[:5])]
     return "\n".join([*lines, f"Results are in {folder}; open {folder / 'report.html'}"])
 
 
@@ -55,11 +57,14 @@ def _write_csv(path: Path, run: Run) -> None:
             file.write(_CSV_LINE % (stamp_text(stamp), *row[:at], status, *row[at + 1 :]))
 
 
+def _fault_lines(faults: list[dict[str, Any]]) -> list[str]:
+    return [f"{each['count']:,} on {each['topic']}: {each['cause']}" for each in faults]
+
+
 def _reasons(run: Run) -> list[str]:
-    faults = run.facts.get("faults", [])
     return [
         *(f"it waited for {name}" for name in run.facts.get("waiting_for", [])),
-        *(f"{each['topic']}: {each['cause']} ({each['count']} times)" for each in faults),
+        *_fault_lines(run.facts.get("faults", [])),
         *run.facts.get("warnings", []),
         *run.warnings,
     ]

@@ -29,6 +29,8 @@ def verdict(summary: dict[str, Any]) -> list[str]:
     lines.append(
         f"{s['frames']:,} frames in {s['duration_s']:,.0f} s{': ' * bool(counts)}{counts}."
     )
+    if "inputs" in s and "imu" not in s["inputs"]:
+        lines.append("Without imu, the body was taken to be level and to point north.")
     if not s["complete"]:
         lines.insert(0, "Interrupted: these results cover only part of the flight.")
     return lines
@@ -56,6 +58,4 @@ def findings(summary: dict[str, Any]) -> list[str]:
         )
     if (without := statuses["coast"] + statuses["blind"]) > 0.1 * s["frames"]:
         found.append(f"{without / s['frames']:.0%} of the frames had no usable landmarks.")
-    if statuses["start"] > 1:
-        found.append(f"The estimate started afresh {statuses['start'] - 1} times.")
     return found

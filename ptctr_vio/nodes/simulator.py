@@ -62,6 +62,8 @@ class SimulatorNode(Shell):
         if len(self._run.frames) or self._run.is_complete:
             summary = write_results(self._run, self._out, self._settings.overwrite)
             print(closing_lines(summary, self._out), flush=True)
+        else:
+            print("Stopped before the first frame; nothing was written", flush=True)
         return status or (0 if self._run.is_complete else INTERRUPTED)
 
     def _await_localizer(self) -> None:

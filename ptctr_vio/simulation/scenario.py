@@ -177,6 +177,8 @@ def load_scenario(name: str, duration_s: float | None = None, noise: bool = True
 def scenario_from(document: dict[str, Any], folder: Path = Path()) -> Scenario:
     if not document:
         raise InputError("it is empty")
+    if any(isinstance(each, dict) and "ros__parameters" in each for each in document.values()):
+        raise InputError("this is a file of settings, for --params, and not a scenario")
     values = dict(document)
     base = values.pop("base", None)
     if "base" in document and str(base) not in BUILT_IN:

@@ -65,18 +65,20 @@ def minimize(
     Raises:
         ValueError: For wrong shapes, data that is not finite, or an option out of range.
     """
+    if warm_start is not None and not hasattr(warm_start, "state"):
+        raise ValueError("warm_start must be a Ptctr result; give a mere point as x0")
     if x0 is None and warm_start is not None:
         x0 = warm_start.x
     x, A, b = arguments.checked_problem(x0, A, b)
     tol = 1e-6 if tol is None else tol
-    if not (tol > 0.0 and maxiter >= 0):
+    if maxiter is None or not (tol > 0.0 and maxiter >= 0):
         raise ValueError(f"tol must be positive and maxiter not negative, not {tol} and {maxiter}")
     if not (callable(jac) or jac in (None, True, False)):
         raise ValueError(f"jac must be a function, True or None, not {jac!r}")
     method = arguments.chosen_method(method, len(x))
     if warm_start is None:
         state = _State(None, DenseBfgs(len(x)) if method == "dense" else LimitedBfgs(len(x)))
-    elif "state" in warm_start and warm_start.x.shape == x.shape:
+    elif warm_start.x.shape == x.shape:
         state = deepcopy(warm_start.state)
     else:
         raise ValueError(f"warm_start must be a Ptctr result with {len(x)} variables")
@@ -96,6 +98,8 @@ def minimize(
         gradient = objective.gradient(x).copy() if np.isfinite(value) else x * np.nan
         if status is Status.CONVERGED and objective.still_falls(x, value, optimality):
             status = Status.WRONG_GRADIENT
+        elif status is Status.CONVERGED and objective.is_blurred(value, tol):
+            status = Status.STALLED
         return OptimizeResult(
             x=x,
             fun=value,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+DIFFERENCE = 6e-6  # The cube root of the machine precision.
 
 
 class Constraints(Protocol):
@@ -39,6 +40,8 @@ class Objective:
                 raise ValueError("with jac=True, fun must return (value, gradient)")
             value, gradient = value
             self._keep(x, gradient)
+        if isinstance(value, tuple) and len(value) == 2:
+            raise ValueError("fun must return a scalar; for (value, gradient), set jac=True")
         if np.size(value) != 1:
             raise ValueError(f"fun must return a scalar, not shape {np.shape(value)}")
         return float(np.asarray(value).item())
@@ -64,6 +67,10 @@ class Objective:
     def largest(a: Array) -> float:
         return float(max(a.max(), -a.min()))
 
+    def is_blurred(self, value: float, tol: float) -> bool:
+        """Tell whether rounding in the objective hides any slope near ``tol`` from differences."""
+        return not self._jac and abs(value) * 2e-16 / DIFFERENCE > 1e3 * tol
+
     def still_falls(self, x: Array, value: float, optimality: float) -> bool:
         """Tell by values alone whether the objective has a clear feasible slope at ``x``."""
         if not self._jac:
@@ -86,7 +93,7 @@ class Objective:
     def _differences(self, x: Array) -> Array:
         """Central differences, one-sided beside the edge of the objective's domain."""
         gradient, probe = np.empty(len(x)), x.copy()
-        for i, h in enumerate(6e-6 * np.maximum(1.0, np.abs(x))):
+        for i, h in enumerate(DIFFERENCE * np.maximum(1.0, np.abs(x))):
             probe[i] = x[i] + h
             above = self.value(probe)
             probe[i] = x[i] - h

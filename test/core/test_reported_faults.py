@@ -194,6 +194,10 @@ def test_a_finite_but_false_length_is_overruled(kind, value, end_s, absent):
     assert outcome.worst < 12.0
 
 
+def test_an_odometer_that_is_stuck_from_the_start_yields_to_the_range():
+    assert fly(altered(samples(), m.Distance, lambda each: replace(each, metres=0.0))).worst < 30.0
+
+
 @pytest.mark.parametrize("by_s", [8.0, 600.0, 1e7])
 def test_a_clock_step_is_not_integrated_into_distance(by_s):
     flight = altered(samples(**SLOW), m.Distance, lambda s: m.Velocity(s.stamp, 20 + 0j))

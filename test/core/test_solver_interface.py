@@ -159,3 +159,12 @@ def test_bad_arguments_are_named(change, words):
 def test_other_kinds_of_constraint_are_refused(extra, words):
     with pytest.raises(ValueError, match=words):
         optimize.minimize(fun, np.ones(3), method=ptctr, **extra)
+
+
+def test_differences_that_drown_in_rounding_are_no_success():
+    assert not minimize(lambda x: 1e12 + x @ x, [5.0, 0, 1], A=[[1, 1, 1]], b=[3]).success
+
+
+def test_a_forgotten_jac_true_is_named():
+    with pytest.raises(ValueError, match="set jac=True"):
+        minimize(lambda x: (x @ x, 2 * x), [1.0, 2.0])

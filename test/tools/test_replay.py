@@ -58,7 +58,7 @@ def test_evo_agrees_with_the_summary(reference, bag, tmp_path):
 
 @pytest.mark.parametrize(
     "rename",
-    [lambda topic: f"/fleet/uav1{topic}", lambda topic: f"/sensor_{len(topic)}_{topic[-2:]}"],
+    [lambda topic: f"/gps_denied/uav1{topic}", lambda topic: f"/sensor_{len(topic)}_{topic[-2:]}"],
     ids=["namespace", "type"],
 )
 def test_topics_are_found(variant, reference, tmp_path, rename):
@@ -82,6 +82,26 @@ def test_two_aircraft_need_one_remap_and_are_not_mixed(variant, tmp_path):
 @pytest.mark.parametrize("remap", ["range", "range:=/nothing", "range:=/altitude", "gps:=/range"])
 def test_a_wrong_remap_is_named(bag, tmp_path, remap):
     assert remap in run("replay", bag, "--out", tmp_path, "--remap", remap, status=2)
+
+
+def test_what_may_spoil_a_result_is_said_at_the_end(variant, tmp_path):
+    def spoil(messages):
+        for topic, _, message in messages:
+            if topic == "/imu":
+                message.orientation_covariance = np.full(9, -1.0)
+        names = {"/ground_truth": "/gimbal/pose", "/imu_distance": "/imu/mag"}
+        return renamed(messages, lambda topic: names.get(topic, topic))
+
+    (tmp_path / "params.yaml").write_text("calibration_file: camera.yaml")
+    (tmp_path / "camera.yaml").write_text(
+        "resolution: [800, 600]\nintrinsics: [550, 550, 400, 300]\ndistortion_model: none"
+    )
+    printed = run("replay", variant(spoil), "--out", tmp_path, "--params", tmp_path / "params.yaml")
+    assert "120 on imu: it has no orientation" in printed
+    assert "Without imu" in printed
+    assert "/gimbal/pose was taken as ground_truth" in printed
+    assert "image size is not that of calibration_file" in printed
+    assert "imu_distance" not in results(tmp_path).topics
 
 
 def as_odometry(pose):
@@ -119,7 +139,7 @@ def test_truth_from_a_tum_file_that_starts_elsewhere_and_later(bag, reference, t
     np.savetxt(tmp_path / "truth.tum", truth, header="stamp x y z qx qy qz qw")
     result = replay(bag, tmp_path / "out", "--truth", tmp_path / "truth.tum")
     errors = reference.poses[20:, 1:3] - truth[:, 1:3]
-    assert result.frames_with_truth == 100
+    assert result.warnings == ["the truth covers only 100 of the 120 frames, and so do the errors"]
     assert result.final_error_m == pytest.approx(np.hypot(*(errors[-1] - errors[0])), abs=1e-4)
 
 
@@ -200,7 +220,11 @@ def test_earlier_results_are_replaced_only_on_request(bag, tmp_path):
     assert not (tmp_path / "out" / "ground_truth.tum").exists()
 
     record = "record", "--duration", 2, "--out"
-    assert "not a bag's" in run(*record, tmp_path / "out", "--overwrite", status=2)
+    assert "not one bag's" in run(*record, tmp_path / "out", "--overwrite", status=2)
+    run(*record, tmp_path / "recordings" / "monday.mcap")
+    assert "not one bag's" in run(*record, tmp_path / "recordings", "--overwrite", status=2)
+    truth = "--truth", tmp_path / "out" / "estimate.tum", "--overwrite"
+    assert "would replace" in run("replay", bag, "--out", tmp_path / "out", *truth, status=2)
     assert (tmp_path / "out" / "notes.txt").read_text() == "mine"
     for name in ("bag", "bare.mcap"):
         run(*record, tmp_path / name)
