@@ -15,7 +15,7 @@ from ptctr_vio import measurements as m
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import stamp_of
 from ptctr_vio.messages.encode import encode
-from ptctr_vio.nodes.runtime import RosClasses
+from ptctr_vio.nodes.runtime import RosClasses, message_class
 from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import load_scenario
 
@@ -76,6 +76,16 @@ def _load(faster: float, flood: bool) -> list[str]:
         ]
 
 
+def _arrivals(rig: Rig, topic: str) -> list[int]:
+    """When DDS delivered each pose, so that the probe's own executor is not timed."""
+    times: list[int] = []
+    kind = message_class(topics.POSE_WITH_COVARIANCE)
+    rig.node.create_subscription(
+        kind, topic, lambda _, i: times.append(i["received_timestamp"]), 10
+    )
+    return times
+
+
 def _latency(placeholder: bool) -> list[str]:
     with Rig() as rig:
         rig.start("localizer", state_file=rig.folder / "s")
@@ -83,12 +93,7 @@ def _latency(placeholder: bool) -> list[str]:
         flight, classes = Flight(load_scenario("field", 1000.0), 0), RosClasses()
         outputs = {name: rig.publisher(name, topics.TYPES[name]) for name in flight.topics()[1:]}
         outputs["echo/landmarks"] = rig.publisher("echo/landmarks", topics.POINT_CLOUD)
-        heard = {
-            prefix: rig.listen(
-                f"{prefix}pose", topics.POSE_WITH_COVARIANCE, lambda _: time.perf_counter()
-            )
-            for prefix in ("", "echo/")
-        }
+        heard = {prefix: _arrivals(rig, f"{prefix}pose") for prefix in ("", "echo/")}
         rig.wait(lambda: all(each.get_subscription_count() for each in outputs.values()))
         rig.spin(1.0)
         delays: dict[str, list[float]] = {prefix: [] for prefix in heard}
@@ -100,10 +105,10 @@ def _latency(placeholder: bool) -> list[str]:
                 for prefix, arrivals in heard.items():
                     rig.spin(0.01)
                     arrivals.clear()
-                    sent = time.perf_counter()
+                    sent = time.time_ns()
                     outputs[f"{prefix}landmarks"].publish(message)
                     rig.wait(arrivals.__len__)
-                    delays[prefix].append(1e3 * (arrivals[0] - sent))
+                    delays[prefix].append(1e-6 * (arrivals[0] - sent))
             elif sample.topic in outputs:
                 outputs[sample.topic].publish(message)
         return [

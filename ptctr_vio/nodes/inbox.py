@@ -28,7 +28,7 @@ class Inbox:
         self, node: Shell, reliable: bool, deliver: Callable[[str, Stamped | str], None]
     ) -> None:
         self._node, self._deliver = node, deliver
-        self._subscriptions: list[tuple[str, Subscription]] = []
+        self._topics: dict[Subscription, str] = {}
         self._is_latched = False
         self._group = Unattended()
         self.received = 0
@@ -50,20 +50,26 @@ class Inbox:
 
     def serve(self, timeout_s: float) -> None:
         """Sleep until something comes, and deal with it."""
-        if self._waiter.wait(timeout_s):
+        ready, has_other_work = self._waiter.wait(timeout_s)
+        self._drain(ready)
+        if has_other_work:
             self._node.spin(0.0)
-        self.drain()
 
     def drain(self) -> None:
         """Deliver everything that waits, in the order in which it was sent."""
+        self._drain(self._waiter.wait(0.0)[0])
+
+    def _drain(self, ready: list[Subscription]) -> None:
         queues: dict[str, list[Arrival]] = {}
-        budget, took = 4 * DEPTH, True
-        while took and budget > 0:  # Until one whole pass finds nothing.
-            took = False
-            for topic, subscription in self._subscriptions:
+        budget = 4 * DEPTH
+        while ready and budget > 0:  # Until one look at all topics finds nothing.
+            budget -= 1
+            for subscription in ready:
+                topic = self._topics[subscription]
                 for taken in waiting(subscription, DEPTH):
                     queues.setdefault(topic, []).append(_decoded(topic, *taken))
-                    budget, took = budget - 1, True
+                    budget -= 1
+            ready, _ = self._waiter.wait(0.0)
         for _, topic, sample in heapq.merge(*queues.values(), key=lambda arrival: arrival[0]):
             self.received += 1
             self._deliver(topic, sample)
@@ -73,7 +79,7 @@ class Inbox:
         raw = topic == "landmarks"  # So that its size is known before it is unpacked.
         options = {"callback_group": self._group, "raw": raw}
         subscription = self._node.create_subscription(kind, topic, lambda _: None, qos, **options)
-        self._subscriptions.append((topic, subscription))
+        self._topics[subscription] = topic
         self._waiter = Waiter(self._node, self._group)
 
 

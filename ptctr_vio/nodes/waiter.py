@@ -25,24 +25,25 @@ class Waiter:
     def __init__(self, node: Node, unattended: Unattended) -> None:
         self._subscriptions = [each.handle for each in node.subscriptions]
         self._services = [each.handle for each in node.services]
-        self._attended = {
-            each.handle.pointer
+        self._unattended = {
+            each.handle.pointer: each
             for each in node.subscriptions
-            if each.callback_group is not unattended
+            if each.callback_group is unattended
         }
         sizes = len(self._subscriptions), 0, 0, 0, len(self._services), 0
         self._set = rclpy_implementation.WaitSet(*sizes, node.context.handle)
 
-    def wait(self, timeout_s: float) -> bool:
-        """Return whether the executor has work."""
+    def wait(self, timeout_s: float) -> tuple[list[Any], bool]:
+        """Return the unattended subscriptions that are ready, and whether the executor has work."""
         self._set.clear_entities()
         for subscription in self._subscriptions:
             self._set.add_subscription(subscription)
         for service in self._services:
             self._set.add_service(service)
         self._set.wait(max(round(timeout_s * 1e9), 0))
-        ready = self._set.get_ready_entities
-        return bool(ready("service")) or not self._attended.isdisjoint(ready("subscription"))
+        ready = self._set.get_ready_entities("subscription")
+        ours = [self._unattended[each] for each in ready if each in self._unattended]
+        return ours, len(ours) < len(ready) or bool(self._set.get_ready_entities("service"))
 
 
 def waiting(subscription: Any, limit: int) -> Iterator[tuple[Any, Any]]:

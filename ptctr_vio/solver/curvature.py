@@ -5,6 +5,9 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dgesv, dposv
 
 Array = NDArray[np.float64]
+RING_BYTES = (
+    80_000_000  # Passes over the pairs dominate a huge problem, so it keeps fewer than ten.
+)
 
 
 class DenseBfgs:
@@ -36,7 +39,8 @@ class LimitedBfgs:
     a shifted solve into two products with W and a small system.
     """
 
-    def __init__(self, n: int, memory: int = 10) -> None:
+    def __init__(self, n: int, memory: int | None = None) -> None:
+        memory = memory or min(max(RING_BYTES // (16 * n), 4), 10)
         self._pairs = np.empty((2 * memory, n))  # A ring of rows s0, y0, s1, y1, ...
         self._gram = np.zeros((2 * memory, 2 * memory))  # W W'
         self._middle = np.zeros((2 * memory, 2 * memory))  # M, less its s's block.
