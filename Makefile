@@ -54,7 +54,6 @@ docs: $(VENV)/.has-base
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
-	touch $(VENV)/COLCON_IGNORE
 
 $(VENV)/.has-%: setup.py | $(BIN)/python
 	$(BIN)/python -m pip install -q $(KEEP) -e ".$(call extras,$(EXTRAS) $(filter-out base,$*))"

@@ -26,6 +26,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError) as error:
         print(f"ptctr-vio: {_printable(str(error))}", file=sys.stderr)
         return BAD_INPUT
+    except ModuleNotFoundError as error:  # rosdep has no key for rosbags.
+        if error.name not in ("rosbags", "backports", "lz4"):
+            raise
+        print("ptctr-vio: bags need a library that is missing: pip install rosbags", file=sys.stderr)
+        return BAD_INPUT
     except KeyboardInterrupt:
         print("ptctr-vio: interrupted; nothing was written", file=sys.stderr)
         return INTERRUPTED
