@@ -43,7 +43,7 @@
     output_timeout: 3.0
     # Metres of position error, one sigma, past which the health is ERROR.
     uncertainty_limit: 1000.0
-    # Poses kept in path.
+    # Poses kept in path. Thousands, while heard, delay odom.
     path_length: 600
     # Where the position is saved for a restart; empty for nowhere.
     state_file: ""

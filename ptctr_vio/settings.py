@@ -78,7 +78,9 @@ class LocalizerSettings(EstimatorSettings):
     uncertainty_limit: float = setting(
         1000.0, "Metres of position error, one sigma, past which the health is ERROR.", 0.01
     )
-    path_length: int = setting(600, "Poses kept in path.", 1, 10_000)
+    path_length: int = setting(
+        600, "Poses kept in path. Thousands, while heard, delay odom.", 1, 10_000
+    )
     state_file: str = setting("", "Where the position is saved for a restart; empty for nowhere.")
     state_max_age: float = setting(
         60.0, "Seconds after which a saved position is too old to resume from.", 0, 3600

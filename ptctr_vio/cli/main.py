@@ -29,7 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ModuleNotFoundError as error:  # rosdep has no key for rosbags.
         if error.name not in ("rosbags", "backports", "lz4"):
             raise
-        print("ptctr-vio: bags need a library that is missing: pip install rosbags", file=sys.stderr)
+        print(
+            "ptctr-vio: bags need a library that is missing: pip install rosbags", file=sys.stderr
+        )
         return BAD_INPUT
     except KeyboardInterrupt:
         print("ptctr-vio: interrupted; nothing was written", file=sys.stderr)

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from argparse import Namespace
 from contextlib import ExitStack, suppress
@@ -101,9 +102,14 @@ def _start(
 
 def _supervise(nodes: dict[str, subprocess.Popen[bytes]]) -> int:
     """Wait for the simulator, which writes the results however the flight ends."""
-    simulator = nodes["simulator"]
+    simulator, interrupted = nodes["simulator"], threading.Event()
+
+    def interrupt(*_: Any) -> None:
+        interrupted.set()
+        simulator.terminate()
+
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, lambda *_: simulator.terminate())
+        signal.signal(number, interrupt)
     while simulator.poll() is None:
         for name, process in nodes.items():
             if process is not simulator and process.poll() is not None:
@@ -112,7 +118,7 @@ def _supervise(nodes: dict[str, subprocess.Popen[bytes]]) -> int:
                 stop(simulator, 60.0)
                 return BAD_INPUT if process.returncode == BAD_INPUT else 1
         time.sleep(0.05)
-    return INTERRUPTED if simulator.returncode < 0 else simulator.returncode
+    return INTERRUPTED if interrupted.is_set() or simulator.returncode < 0 else simulator.returncode
 
 
 def stop(process: subprocess.Popen[bytes], patience_s: float = 5.0) -> None:

@@ -104,10 +104,7 @@ class LocalizerNode(Shell):
         if not any(settings.initial_fix):
             return None
         if self._fixed is None or (estimate.status == "start" and self._last is not None):
-            self._fixed = (
-                complex(*self._settings.initial_position),
-                Fix(*self._settings.initial_fix),
-            )
+            self._fixed = complex(*settings.initial_position), Fix(*settings.initial_fix)
         position, fix = self._fixed
         self._fixed = estimate.position, fix.moved(estimate.position - position, estimate.up_m)
         return self._fixed[1]

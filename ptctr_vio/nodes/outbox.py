@@ -52,9 +52,8 @@ class Outbox:
     def path(self) -> None:
         """A long path is slow to pack, so it goes out only if heard, and with time between."""
         started = time.monotonic()
-        if not (
-            self._trail and started >= self._path_due_s and self._path.get_subscription_count()
-        ):
+        is_new = self._trail and self._trail[-1].stamp not in self._points
+        if not is_new or started < self._path_due_s or not self._path.get_subscription_count():
             return
         self._points = {
             each.stamp: self._points.get(each.stamp) or self._messages.path_point(each)

@@ -7,7 +7,7 @@ from time import monotonic
 from typing import Any
 
 from ptctr_vio import measurements as m
-from ptctr_vio.errors import INTERRUPTED, InputError
+from ptctr_vio.errors import InputError
 from ptctr_vio.evaluation.results import FILES, closing_lines, write_results
 from ptctr_vio.evaluation.run import Run
 from ptctr_vio.files.output import check_free
@@ -64,7 +64,7 @@ class SimulatorNode(Shell):
             print(closing_lines(summary, self._out), flush=True)
         else:
             print("Stopped before the first frame; nothing was written", flush=True)
-        return status or (0 if self._run.is_complete else INTERRUPTED)
+        return status  # After Ctrl-C too: launch would report any other as a death.
 
     def _await_localizer(self) -> None:
         started_s = monotonic()
