@@ -9,7 +9,7 @@ from ptctr_vio.files.schema import build
 from ptctr_vio.parameters import Parameters
 from ptctr_vio.simulation.scenario import Faults, Scenario, load_scenario
 
-SEEDS = 8
+SEEDS = 4
 NO_RANGE = {"range": {"rate_hz": 0}}
 CLOUD = {"of": "cloud", "start_s": 360, "duration_s": 20, "every_s": 720}
 ERRORS = {

@@ -26,6 +26,7 @@ from ptctr_vio.settings import LocalizerSettings
 CHORES_S = 0.25
 SAVE_EVERY_S = 0.2
 QUIET_START_S = 3.0  # Inputs may take this long to appear before the log says so.
+QUIET_END_S = 60.0  # Their silence is no news while the simulator writes its report.
 
 
 class LocalizerNode(Shell):
@@ -36,7 +37,8 @@ class LocalizerNode(Shell):
         self._localizer.find_checkpoint = self._resume
         self._health = Health(settings, self._localizer, monotonic())
         self._carrier = Carrier(settings.output_timeout)
-        self._started_s = self._advanced_s = self._saved_s = monotonic()
+        self._advanced_s = self._saved_s = monotonic()
+        self._quiet_until_s = monotonic() + QUIET_START_S
         self._ready_s: float | None = None  # Since when the first frame could be made.
         self._frames = self._chores_done = 0
         self._last: m.Estimate | None = None
@@ -144,7 +146,7 @@ class LocalizerNode(Shell):
         if self._chores_done % round(1.0 / CHORES_S) == 0:
             report = self._health.report(now_s)
             self._outbox.health(self.get_clock().now().nanoseconds, report)
-            if report.level is Level.ERROR and now_s - self._started_s > QUIET_START_S:
+            if report.level is Level.ERROR and now_s > self._quiet_until_s:
                 self.log_throttled("health", report.text)
 
     def _on_fault(self, topic: str, cause: str, count: int) -> None:
@@ -168,6 +170,7 @@ class LocalizerNode(Shell):
     def _on_finish(self, request: Any, response: Any) -> Any:
         self._inbox.drain()
         self._publish(self._localizer.finish())
+        self._quiet_until_s = monotonic() + QUIET_END_S
         return self._on_statistics(request, response)
 
     def _on_statistics(self, _: Any, response: Any) -> Any:
