@@ -1,11 +1,11 @@
 """Carries the estimate forward between frames, and blends each correction in."""
 
 from dataclasses import replace
-from math import exp, hypot
+from math import exp
 from typing import NamedTuple
 
 from ptctr_vio.estimation.checkpoint import ACCELERATION
-from ptctr_vio.estimation.rotations import body_rates, normalized
+from ptctr_vio.estimation.rotations import body_rates, is_rotation, normalized
 from ptctr_vio.measurements import SECOND, Attitude, Estimate
 
 BLEND_S = 0.5  # The time constant in which a correction is taken up.
@@ -50,7 +50,7 @@ class Carrier:
         return None
 
     def take_attitude(self, attitude: Attitude) -> None:
-        if not 0.5 < hypot(*attitude.world_from_body) < 2.0:
+        if not is_rotation(attitude.world_from_body):
             return
         attitude = replace(attitude, world_from_body=normalized(attitude.world_from_body))
         last = self._attitude

@@ -94,8 +94,10 @@ class Localizer:
             widths = {calibration.width, self._lens.calibration.width}
             if len(widths - {0}) > 1:
                 raise BadMessage("its image size is not that of calibration_file")
-        elif self._lens is None or self._lens.calibration != checked(calibration):
-            self._lens = Lens(checked(calibration))
+            return
+        calibration = checked(calibration)
+        if self._lens is None or self._lens.calibration != calibration:
+            self._lens = Lens(calibration)
 
     def _accept(self, admitted: Admitted) -> list[m.Estimate]:
         estimates = []

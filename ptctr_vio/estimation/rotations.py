@@ -30,6 +30,11 @@ def nose(q: Quaternion) -> complex:
     return complex(1 - 2 * (y * y + z * z), 2 * (x * y + z * w))
 
 
+def is_rotation(q: Quaternion) -> bool:
+    """Tell whether it is finite, and near enough to unit length to be normalised."""
+    return 0.5 < hypot(*q) < 2.0
+
+
 def normalized(q: Quaternion) -> Quaternion:
     length = hypot(*q)
     return q[0] / length, q[1] / length, q[2] / length, q[3] / length

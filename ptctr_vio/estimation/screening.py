@@ -8,7 +8,7 @@ import numpy as np
 from ptctr_vio import measurements as m
 from ptctr_vio.errors import BadMessage
 from ptctr_vio.estimation.input_log import InputLog
-from ptctr_vio.estimation.rotations import normalized
+from ptctr_vio.estimation.rotations import is_rotation, normalized
 
 MAX_SPEED_MPS = 2000.0
 
@@ -16,10 +16,10 @@ MAX_SPEED_MPS = 2000.0
 def screened(sample: m.Stamped) -> m.Stamped:
     """Return the measurement ready for use, or raise BadMessage."""
     if isinstance(sample, m.Attitude):
-        length = hypot(*sample.world_from_body)
-        _require(0.5 < length < 2.0, "the quaternion is zero, not finite or far from unit length")
-        if abs(length - 1.0) > 1e-12:
-            return replace(sample, world_from_body=normalized(sample.world_from_body))
+        q = sample.world_from_body
+        _require(is_rotation(q), "the quaternion is zero, not finite or far from unit length")
+        if abs(hypot(*q) - 1.0) > 1e-12:
+            return replace(sample, world_from_body=normalized(q))
     elif isinstance(sample, m.Altitude):
         _require(abs(sample.metres) < 1e5, "not finite, or beyond 100 km")
     elif isinstance(sample, m.Distance):

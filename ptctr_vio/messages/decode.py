@@ -9,7 +9,7 @@ import numpy as np
 
 from ptctr_vio import measurements as m
 from ptctr_vio.errors import BadMessage
-from ptctr_vio.estimation.rotations import as_matrix, normalized
+from ptctr_vio.estimation.rotations import as_matrix, is_rotation, normalized
 from ptctr_vio.messages import topics
 
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
@@ -101,7 +101,7 @@ def velocity(twist: Any) -> m.Velocity:
 def odometry_velocity(odometry: Any) -> m.Velocity:
     """The twist of an Odometry is in the body frame."""
     linear, rotation = odometry.twist.twist.linear, quaternion_of(odometry.pose.pose.orientation)
-    if not (0.5 < hypot(*rotation) < 2.0 and hypot(linear.x, linear.y, linear.z) < inf):
+    if not (is_rotation(rotation) and hypot(linear.x, linear.y, linear.z) < inf):
         raise BadMessage("the quaternion is zero, or a value is not finite")
     east, north, _ = as_matrix(normalized(rotation)) @ (linear.x, linear.y, linear.z)
     return m.OdometryVelocity(stamp_of(odometry), complex(east, north))

@@ -37,16 +37,17 @@ class Inbox:
 
     def catch_latched_camera_info(self) -> None:
         """A calibration published once, before this node began, needs a matching durability."""
-        name, latched = (
-            self._node.resolve_topic_name("camera_info"),
-            DurabilityPolicy.TRANSIENT_LOCAL,
-        )
-        for publisher in [] if self._is_latched else self._node.get_publishers_info_by_topic(name):
+        if self._is_latched:
+            return
+        latched = DurabilityPolicy.TRANSIENT_LOCAL
+        name = self._node.resolve_topic_name("camera_info")
+        for publisher in self._node.get_publishers_info_by_topic(name):
             offered = publisher.qos_profile
-            if offered.durability == latched and not self._is_latched:
+            if offered.durability == latched:
                 self._is_latched = True
                 qos = QoSProfile(depth=1, reliability=offered.reliability, durability=latched)
                 self._subscribe("camera_info", qos)
+                return
 
     def serve(self, timeout_s: float) -> None:
         """Sleep until something comes, and deal with it."""
