@@ -3,7 +3,7 @@
 import sys
 from datetime import datetime
 from pathlib import Path
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 from ptctr_vio import measurements as m
@@ -24,6 +24,7 @@ from ptctr_vio.simulation.scenario import load_scenario
 BATCH = DEPTH // 5  # Two batches may be under way, and both must fit in the localizer's queues.
 CAREFUL_START = 30  # Messages sent one by one, while DDS may still be matching.
 CLOCK_EVERY_S = 0.01
+TRACKER_MATCH_S = 2.0  # Whether the tracker and the localizer have matched cannot be seen here.
 
 
 class SimulatorNode(Shell):
@@ -75,6 +76,8 @@ class SimulatorNode(Shell):
             if is_heard and is_tracked and self._recorder.connect():
                 if self.count_publishers("ground_truth") > 1:
                     raise InputError("another simulator flies here; set another ROS_DOMAIN_ID")
+                if self._settings.render:
+                    sleep(TRACKER_MATCH_S)
                 return
             if monotonic() - started_s > 5.0:
                 also = " and the tracker" * self._settings.render
