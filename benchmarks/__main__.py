@@ -6,24 +6,14 @@ import platform
 import subprocess
 import sys
 from importlib import import_module
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 
 from benchmarks.common import OUT
 
 PARTS = (
-    *(
-        "drone",
-        "accuracy",
-        "budget",
-        "flights",
-        "faults",
-        "maps",
-        "map_cost",
-        "closed_loop",
-        "importing",
-    ),
-    *("solver", "frames", "release", "replay", "tracker", "onboard"),
+    *("yardstick", "drone", "accuracy", "flights", "faults", "maps", "map_cost", "closed_loop"),
+    *("budget", "importing", "solver", "frames", "replay", "tracker", "onboard"),
 )
 
 
@@ -50,7 +40,8 @@ def _machine() -> str:
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     cpu = next((line.partition(": ")[2] for line in lines if "model name" in line), "")
     names = ("numpy", "scipy", "casadi", "gtsam", "opencv-python-headless")
-    libraries = ", ".join(f"{name} {version(name)}" for name in names)
+    present = {each.name.lower(): each.version for each in distributions()}
+    libraries = ", ".join(f"{name} {present[name]}" for name in names if name in present)
     return f"{cpu}, {os.cpu_count()} cores; Python {platform.python_version()}, {libraries}"
 
 

@@ -41,7 +41,7 @@ def replay(
     if parameters.localizer.map:
         found.need_pictures()
     offline, gps = Offline(run, parameters, tracks), _GpsTap(run, gps_s or 0.0)
-    offline.fly(filter(gps.lets_through, _measurements(bag, found, offline.localizer.log)))
+    offline.fly(filter(gps.lets_through, measurements(bag, found, offline.localizer.log)))
     run.truth_is_gps = gps_s is not None and (found.truth_is_gps or gps.is_copied_by_truth())
     run.facts["topics"] = {role: channel.topic for role, channel in found.chosen.items()}
     run.warnings += bag.warnings() + found.warnings
@@ -79,7 +79,8 @@ class _GpsTap:
         self._anchor = Anchor(truth.position, gps.fix)
 
 
-def _measurements(bag: Bag, found: Discovery, log: InputLog) -> Iterator[m.Stamped]:
+def measurements(bag: Bag, found: Discovery, log: InputLog) -> Iterator[m.Stamped]:
+    """The chosen topics' messages, decoded. One that cannot be read is counted in ``log``."""
     special: dict[str, Callable[[Any], m.Stamped]] = {
         "ground_truth": TruthDecoder(),
         "image": lambda message: images.unpacked(picture(message)),

@@ -1,6 +1,6 @@
 """A folder of photos with nothing but their own tags, as measurements."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from math import nan, radians
 from pathlib import Path
 from typing import TypeVar
@@ -18,6 +18,7 @@ from ptctr_vio.importing.camera import Stated, jpeg, pinhole, shrunk
 from ptctr_vio.importing.tags import HEIGHTS, Photo
 from ptctr_vio.messages.images import from_file_bytes
 from ptctr_vio.progress import progress
+from ptctr_vio.rotations import LEVEL_NORTH
 from ptctr_vio.settings import TrackerSettings
 from ptctr_vio.vision.tracker import Tracker
 
@@ -42,7 +43,6 @@ def photo_flight(
     size = max(photos[0].size), min(photos[0].size)
     lens = _lens(photos, stated, size, shrunk(size, WIDTH))
     places, heights = _places(photos), _heights(photos, say)
-    recorded = [_required(each.world_from_body, each, each.lacks_angle) for each in photos]
     stamps = [round((each.time_s or 0.0) * 1e6) * 1000 for each in photos]
 
     def pictures() -> Iterator[m.Image]:
@@ -51,22 +51,39 @@ def photo_flight(
                 yield m.Image(stamp, _grey(photo, shrunk(size, WIDTH)))
                 bar.update()
 
-    seen = map(Tracker(TrackerSettings()).track, pictures())
-    attitudes = headings.corrected(seen, recorded, places, lens)
-    if turned := [
-        p.file.name for p, a, b in zip(photos, recorded, attitudes, strict=True) if a != b
-    ]:
-        say(f"Corrected a heading that is half a turn off the picture: {', '.join(turned)}")
+    attitudes: Sequence[m.Quaternion | None] = [None] * len(photos)
+    if any(each.world_from_body for each in photos):
+        attitudes = _attitudes(photos, pictures(), places, lens, say)
+    else:
+        say("The photos hold no attitude, so the pictures and GPS will give it")
     rows = zip(photos, pictures(), attitudes, places, heights, strict=True)
     for photo, image, attitude, place, height_m in rows:
         stamp, variance = image.stamp, (GIMBAL_SIGMA if photo.is_on_gimbal else FIXED_SIGMA) ** 2
         altitude_m = nan if photo.altitude_m is None else photo.altitude_m
         yield m.CameraInfo(stamp, lens.calibration)
         yield m.Altitude(stamp, height_m)
-        yield m.Attitude(stamp, attitude, variance, variance)
+        if attitude is not None:
+            yield m.Attitude(stamp, attitude, variance, variance)
         yield m.Gps(stamp, _required(photo.fix, photo, "GPSLatitude"), altitude_m)
-        yield m.Truth(stamp, place, height_m, attitude)
+        yield m.Truth(stamp, place, height_m, attitude or LEVEL_NORTH)
         yield jpeg(stamp, image.grey, QUALITY)
+
+
+def _attitudes(
+    photos: list[Photo],
+    pictures: Iterator[m.Image],
+    places: list[complex],
+    lens: Lens,
+    say: Callable[[str], None],
+) -> list[m.Quaternion]:
+    recorded = [_required(each.world_from_body, each, each.lacks_angle) for each in photos]
+    seen = map(Tracker(TrackerSettings()).track, pictures)
+    attitudes = headings.corrected(seen, recorded, places, lens)
+    if turned := [
+        p.file.name for p, a, b in zip(photos, recorded, attitudes, strict=True) if a != b
+    ]:
+        say(f"Corrected a heading that is half a turn off the picture: {', '.join(turned)}")
+    return attitudes
 
 
 def _required(value: T | None, photo: Photo, tag: str, cure: str = "--log can supply it") -> T:

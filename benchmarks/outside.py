@@ -1,0 +1,100 @@
+"""Flights that this package did not simulate, as measurements with their pictures tracked."""
+
+import hashlib
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from benchmarks.common import OUT, ROOT, SHARED, command
+from ptctr_vio import measurements as m
+from ptctr_vio.bags.discovery import Discovery
+from ptctr_vio.bags.reader import open_bag
+from ptctr_vio.estimation.inputs.input_log import InputLog
+from ptctr_vio.evaluation.replay import measurements
+from ptctr_vio.settings import TrackerSettings
+from ptctr_vio.vision.tracker import Tracker
+
+COPTER_CAMERAS = {
+    "fixed": {},
+    "gimbal": {"gimbal": True},
+    "tilted": {"ahead_deg": 45, "readout_s": 0.03},
+}
+
+
+def independent(name: str) -> Any:
+    """One of the two simulators that share no code with the package."""
+    with patch.object(sys, "path", [*sys.path, str(SHARED / "independent")]):
+        return import_module(name)
+
+
+def wing(seed: int, is_rough: bool, seconds: int = 1800) -> list[m.Stamped]:
+    """With a range finder and airspeed."""
+    drone = independent("drone")
+    flight = partial(_rough if is_rough else drone.flight, seed, seconds)
+    name = f"wing-{seed}-{seconds}" + "-rough" * is_rough
+    return _cached(name, lambda bag: drone.write(flight(), bag, ("range", "airspeed")))
+
+
+def copter(seed: int, camera: str) -> list[m.Stamped]:
+    source = independent("copter")
+    flight = partial(source.flight, seed, **COPTER_CAMERAS[camera])
+    write = independent("drone").write
+    return _cached(f"copter-{seed}-{camera}", lambda bag: write(flight(), bag, (), source.GPS_ENDS))
+
+
+def card(folder: str, *options: str) -> list[m.Stamped]:
+    def write(bag: Path) -> None:
+        command("import", SHARED / folder, *options, "--out", bag)
+
+    return _cached(folder.replace("/", "-"), write, "importing")
+
+
+def _rough(seed: int, seconds: int) -> Any:
+    """The same flight with gusts, a Dutch roll and a noisy pitot tube, of sizes drawn by seed."""
+    drone, rng = independent("drone"), np.random.default_rng([seed, 1])
+    wander, gust_mps, gust_s = drone._wander, rng.uniform(1.0, 2.0), rng.uniform(2.0, 8.0)
+    swing, period_s = np.radians(rng.uniform(1.5, 4.0)), rng.uniform(2.0, 5.0)
+
+    def roughened(own: Any, count: int, sigma: float, memory_s: float, smooth: bool = False) -> Any:
+        calm = wander(own, count, sigma, memory_s, smooth)
+        phase = 2 * np.pi * np.arange(count) * drone.TICK / period_s
+        if memory_s == 600:  # The wind.
+            return calm + wander(rng, count, gust_mps, gust_s, True)
+        if (sigma, memory_s) == (np.radians(1), 1.5):  # The yaw.
+            return calm + swing * np.sin(phase)
+        return calm + 1.5 * swing * np.cos(phase) * (memory_s == 1)  # The roll.
+
+    with patch.object(drone, "_wander", roughened):
+        flight = drone.flight(seed, seconds)
+    count = len(flight.t)
+    flight.airspeed += rng.normal(0.0, 1.5, count) + wander(rng, count, 0.7, 2.0)
+    return flight
+
+
+def _cached(name: str, write: Callable[[Path], Any], *parts: str) -> list[m.Stamped]:
+    """Rendering takes minutes, so the result is kept until the code that made it changes."""
+    files = sorted(f for part in ("vision", *parts) for f in ROOT.glob(f"ptctr_vio/{part}/*.py"))
+    digest = hashlib.sha256(b"".join(each.read_bytes() for each in files)).hexdigest()[:12]
+    path = OUT / "flights" / f"{name}-{digest}.pickle"
+    if not path.exists():
+        with tempfile.TemporaryDirectory() as scratch:
+            write(bag := Path(scratch, "bag"))
+            data = pickle.dumps(list(tracked(bag)))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(data)
+    return pickle.loads(path.read_bytes())
+
+
+def tracked(path: Path) -> Iterator[m.Stamped]:
+    tracker = Tracker(TrackerSettings())
+    with open_bag(path) as bag:
+        for sample in measurements(bag, Discovery(bag, [], True, uses_gps=True), InputLog()):
+            yield tracker.track(sample) if isinstance(sample, m.Image) else sample
