@@ -18,7 +18,7 @@ from benchmarks.valley import MAPS, tracked, valley
 from ptctr_vio import measurements as m
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.offline import AtOnce
-from ptctr_vio.maps.surveyor import Surveyor
+from ptctr_vio.maps.matcher import MapMatcher
 from ptctr_vio.messages.images import unpacked
 from ptctr_vio.settings import EstimatorSettings, TrackerSettings
 from ptctr_vio.vision.tracker import Tracker
@@ -110,9 +110,9 @@ def _queries(samples: list[m.Stamped], settings: EstimatorSettings) -> list:
 
 def _fixes(files: list[Path], queries: Path) -> tuple[float, float]:
     cv2.setNumThreads(1)
-    surveyor, asked = Surveyor(_settings(files)), pickle.loads(queries.read_bytes())
+    matcher, asked = MapMatcher(_settings(files)), pickle.loads(queries.read_bytes())
     started = process_time()
-    fixes = [surveyor.answer(each).fix.pose for each in asked]  # A miss has no pose.
+    fixes = [matcher.answer(each).fix.pose for each in asked]  # A miss has no pose.
     milliseconds = 1e3 * (process_time() - started) / len(fixes)
     return milliseconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 

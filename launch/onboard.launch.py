@@ -69,9 +69,9 @@ def check(settings, autopilot):
     Localizer(settings.localizer)
     Tracker(settings.tracker)
     if settings.localizer.has_rasters:
-        from ptctr_vio.maps.surveyor import Surveyor
+        from ptctr_vio.maps.matcher import MapMatcher
 
-        Surveyor(settings.localizer)
+        MapMatcher(settings.localizer)
     if autopilot is not None:
         from ptctr_vio.autopilot.link import opener
 

@@ -12,8 +12,8 @@ from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.checkpoint import Checkpoint, placed, resumed
 from ptctr_vio.estimation.fusion.estimate import estimate_of, learned
 from ptctr_vio.estimation.fusion.state import State
-from ptctr_vio.estimation.geometry.camera import Camera
 from ptctr_vio.estimation.geometry.lens import Lens
+from ptctr_vio.estimation.geometry.lenses import Lenses
 from ptctr_vio.estimation.geometry.two_view import TwoView
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
@@ -21,7 +21,7 @@ from ptctr_vio.estimation.inputs.screening import screened
 from ptctr_vio.estimation.inputs.synchronizer import Synchronizer
 from ptctr_vio.estimation.inputs.timeline import Admitted, Timeline
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
-from ptctr_vio.estimation.surveying import Ask, Survey
+from ptctr_vio.estimation.map_client import Ask, MapClient
 from ptctr_vio.settings import EstimatorSettings, as_ros_values
 
 LONGEST_TIME_OFFSET_S = 0.4  # Of what is learned; the inputs are not kept much further back.
@@ -35,8 +35,8 @@ class Localizer:
     ) -> None:
         """``ask`` puts a query to the map and the terrain."""
         self.settings, self.log = settings, log or InputLog()
-        self.survey = Survey(ask, bool(settings.map), self.log) if ask else None
-        self._camera = Camera(settings.calibration_file, self.log)
+        self.maps = MapClient(ask, bool(settings.map), self.log) if ask else None
+        self._lenses = Lenses(settings.calibration_file, self.log)
         self._camera_offset = round(settings.camera_time_offset * m.SECOND)
         self._timeline = Timeline(self.log)
         # Given the first frame's stamp, this may offer an earlier run to go on from.
@@ -53,7 +53,7 @@ class Localizer:
         try:
             sample = screened(sample)
             if isinstance(sample, m.CameraInfo):
-                self._camera.take(sample)
+                self._lenses.take(sample)
                 return self._solve()
         except BadMessage as error:
             self.log.fault(sample.topic, str(error))
@@ -64,8 +64,8 @@ class Localizer:
         if self._camera_offset and isinstance(sample, m.Landmarks | m.Picture):
             sample = replace(sample, stamp=sample.stamp + self._camera_offset)
         if isinstance(sample, m.Picture):
-            if self.survey:
-                self.survey.keep(sample)
+            if self.maps:
+                self.maps.keep(sample)
             return []
         admitted = self._timeline.admit(sample)
         self.log.arrived(sample.topic, sample.stamp, self._timeline.now, self._timeline.leader)
@@ -88,14 +88,14 @@ class Localizer:
 
     def waiting_for(self) -> list[str]:
         return (
-            [] if self._camera.is_calibrated else ["camera_info"]
+            [] if self._lenses.is_calibrated else ["camera_info"]
         ) + self._synchronizer.missing()
 
     def facts(self) -> dict[str, Any]:
         """What a report needs to know of the inputs and the settings."""
         extras = {"waiting_for": self.waiting_for(), "settings": as_ros_values(self.settings)}
         taught = learned(self._fusion.state, self.log.topics) if self._fusion else {}
-        extras |= self.survey.facts() if self.survey else {}
+        extras |= self.maps.facts() if self.maps else {}
         return self.log.summary() | extras | {"learned": taught}
 
     @property
@@ -113,15 +113,15 @@ class Localizer:
         """The whole way of a frame."""
         started_s = perf_counter()
         fusion = self._fusion = self._fusion or Supervisor(self._first_state(frame), self.log)
-        if self.survey:
-            self.survey.collect(fusion)
+        if self.maps:
+            self.maps.collect(fusion)
         known = optics.of(fusion.state)
         step = self._two_view.step(frame, lens, known, fusion.hint(frame)) if lens else None
         state = fusion.state if frame is fusion.state.frame else fusion.advance(frame, step)
         offset_s = min(max(state.x[at.TIME_OFFSET], -LONGEST_TIME_OFFSET_S), LONGEST_TIME_OFFSET_S)
         self._synchronizer.exposure_offset = round(offset_s * m.SECOND)
-        estimate = estimate_of(state, step, perf_counter() - started_s, fusion.doubt_m)
-        return self.survey.follow(fusion, lens, estimate) if self.survey else estimate
+        estimate = estimate_of(state, step, perf_counter() - started_s, fusion.margin_m)
+        return self.maps.follow(fusion, lens, estimate) if self.maps else estimate
 
     def _first_state(self, frame: Frame) -> State:
         state = filter.start(frame, self.settings)
@@ -143,8 +143,8 @@ class Localizer:
         self._synchronizer = Synchronizer(self.settings, self.log)
         self._two_view = TwoView(self.settings.camera_mount_deg, self.log)
         self._fusion = self._pose = None
-        if self.survey:
-            self.survey.start_afresh()
+        if self.maps:
+            self.maps.start_afresh()
 
     def _accept(self, admitted: Admitted) -> list[m.Estimate]:
         estimates = []
@@ -161,11 +161,11 @@ class Localizer:
 
     def _solve(self, patient: bool = True, may_start: bool = False) -> list[m.Estimate]:
         estimates = []
-        while self._camera.is_calibrated and (
+        while self._lenses.is_calibrated and (
             frame := self._synchronizer.next_frame(patient, may_start)
         ):
             try:
-                lens = self._camera.lens(frame.landmarks.size) if frame.landmarks else None
+                lens = self._lenses.lens(frame.landmarks.size) if frame.landmarks else None
             except BadMessage as error:
                 self.log.fault("camera_info", str(error))
                 frame, lens = frame._replace(landmarks=None), None

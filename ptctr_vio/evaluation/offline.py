@@ -7,10 +7,10 @@ from dataclasses import asdict
 from ptctr_vio import measurements as m
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.run import Run
+from ptctr_vio.map_query import Answer, Query
 from ptctr_vio.messages.images import unpacked
 from ptctr_vio.parameters import Parameters
 from ptctr_vio.settings import EstimatorSettings
-from ptctr_vio.survey import Answer, Query
 from ptctr_vio.vision.tracker import Tracker
 
 
@@ -51,13 +51,13 @@ class AtOnce:
     """Every answer is there by the next frame, so that a replay is repeatable."""
 
     def __init__(self, settings: EstimatorSettings) -> None:
-        from ptctr_vio.maps.surveyor import Surveyor  # Only those who have maps need rasterio.
+        from ptctr_vio.maps.matcher import MapMatcher  # Only those who have maps need rasterio.
 
-        self._surveyor, self._is_first = Surveyor(settings), True
+        self._matcher, self._is_first = MapMatcher(settings), True
 
     def __call__(self, query: Query) -> Future[Answer]:
         if self._is_first:
-            self._surveyor.check_start(query.pose.fix)
+            self._matcher.check_start(query.pose.fix)
         self._is_first, future = False, Future[Answer]()
-        future.set_result(self._surveyor.answer(query))
+        future.set_result(self._matcher.answer(query))
         return future

@@ -33,14 +33,14 @@ def verdict(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _map_line(survey: dict[str, Any]) -> str:
-    misses = {cause: count for cause, count in survey["tries"].items() if cause != "fused"}
-    line = f"The map gave {survey['tries'].get('fused', 0):,} fixes"
-    line += f" in {sum(survey['tries'].values()):,} tries"
+def _map_line(tally: dict[str, Any]) -> str:
+    misses = {cause: count for cause, count in tally["tries"].items() if cause != "fused"}
+    line = f"The map gave {tally['tries'].get('fused', 0):,} fixes"
+    line += f" in {sum(tally['tries'].values()):,} tries"
     if not misses:
         return f"{line}."
     usual = max(misses, key=misses.__getitem__)
-    return f"{line}, and none for up to {survey['longest_without_fix_s']:,.0f} s; mostly, {usual}."
+    return f"{line}, and none for up to {tally['longest_without_fix_s']:,.0f} s; mostly, {usual}."
 
 
 def _errors(s: dict[str, Any], sigma: str) -> list[str]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ptctr_vio import measurements as m
 from ptctr_vio.errors import BadMessage, InputError
-from ptctr_vio.estimation.geometry.camera import Camera
 from ptctr_vio.estimation.geometry.lens import Lens
+from ptctr_vio.estimation.geometry.lenses import Lenses
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.files.calibration import read_calibration
 
@@ -34,7 +34,7 @@ class Stated:
         if quarters % 2 and (calibration.width > calibration.height) != (size[0] > size[1]):
             for _ in range(quarters % 4):
                 calibration = _turned(calibration)
-        camera = Camera("", InputLog())
+        camera = Lenses("", InputLog())
         camera.take(m.CameraInfo(0, calibration))
         try:
             camera.lens(size)

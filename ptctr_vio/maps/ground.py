@@ -5,10 +5,10 @@ from math import hypot
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from ptctr_vio.map_query import Ground, Query
 from ptctr_vio.maps.grid import Grid
 from ptctr_vio.maps.layers import Heights
 from ptctr_vio.measurements import Points
-from ptctr_vio.survey import Ground, Query
 
 MOST_RAYS, MOST_CELLS = 256, 100
 CASTS = 6
@@ -23,7 +23,7 @@ def ground_under(terrain: Heights, query: Query) -> Ground | None:
     """It is the harmonic mean of the depths, as the camera's is. None off the model."""
     rays = query.rays[:: len(query.rays) // MOST_RAYS + 1]
     slopes, depth_m = (rays[:, 0] + 1j * rays[:, 1]) / -rays[:, 2], query.pose.depth_m
-    cameras = _TRIED[:, None] * query.doubt.position_m
+    cameras = _TRIED[:, None] * query.prior.position_m
     radius_m = 1.5 * depth_m * np.abs(slopes).max() + np.abs(cameras).max()
     grid = Grid.around(query.pose.fix, max(0.7 * terrain.pixel_m, radius_m / MOST_CELLS), radius_m)
     heights = terrain.on(grid)

@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from scipy.spatial.transform import Rotation
 
 from ptctr_vio.maps.edges import best_match
-from ptctr_vio.maps.scene import Camera, Scene
+from ptctr_vio.maps.scene import Scene, Viewpoint
 from ptctr_vio.measurements import Floats, Points
 
 SLIDES = (7, 4)  # Cells that tiles are slid, in each pass.
@@ -24,14 +24,14 @@ FLAT_DEPTH, FLAT_SLOPE = 0.04, 0.15
 
 
 class Resection(NamedTuple):
-    camera: Camera
+    camera: Viewpoint
     root: Floats  # As in MapFix.
     values: Floats
 
 
-def resect(scene: Scene, camera: Camera, depth_m: float) -> Resection | None:
+def resect(scene: Scene, camera: Viewpoint, depth_m: float) -> Resection | None:
     """Return None unless most tiles agree on one pose."""
-    tilt = scene.sight.doubt.tilt + 0.005
+    tilt = scene.request.prior.tilt + 0.005
     # These only keep the fit from wandering. The filter gets none of them.
     prior = 1.0 / np.array([depth_m, depth_m, 0.1 * depth_m, tilt, tilt, 0.1, 1e-6, 1e-6])
     for slide in SLIDES:
@@ -42,7 +42,7 @@ def resect(scene: Scene, camera: Camera, depth_m: float) -> Resection | None:
         step, noise_m, kept = _fit(jacobian, shifts, prior, LEAST_NOISE_PX * scene.pixel_m)
         turn = Rotation.from_rotvec(step[3:6]).as_matrix()
         position_m, height_m = camera.position_m + complex(*step[:2]), camera.height_m + step[2]
-        camera = Camera(position_m, height_m, turn @ camera.world_from_camera)
+        camera = Viewpoint(position_m, height_m, turn @ camera.world_from_camera)
     most_m = max(MOST_NOISE_PX * scene.pixel_m, MOST_FLAT_NOISE * depth_m * scene.is_flat)
     if kept.sum() < max(LEAST_TILES, LEAST_AGREEING * tried) or noise_m > most_m:
         return None
@@ -60,9 +60,9 @@ def shifts_by_pose(rays: Floats, axis: Floats) -> Points:
     """How the level ground at the end of each ray moves with the pose, as MapFix lists it."""
     slopes = (rays[:, 0] + 1j * rays[:, 1]) / -rays[:, 2]
     along = rays @ axis
-    by_bend = along - np.sum(rays**2, axis=1) / along
+    by_barrel = along - np.sum(rays**2, axis=1) / along
     swings = [np.cross(each, rays) for each in np.eye(3)]
-    swings += [np.outer(along, axis), np.outer(by_bend, axis)]
+    swings += [np.outer(along, axis), np.outer(by_barrel, axis)]
     swung = [each[:, 0] + 1j * each[:, 1] + slopes * each[:, 2] for each in swings]
     return np.column_stack([np.ones(len(rays)), np.full(len(rays), 1j), slopes, *swung])
 
@@ -72,7 +72,9 @@ def _shifts_by_ground(rays: Floats) -> Points:
     return np.multiply(slopes[:, None], rays * [FLAT_SLOPE, FLAT_SLOPE, FLAT_DEPTH])
 
 
-def _tiles(scene: Scene, camera: Camera, depth_m: float, slide: int) -> tuple[Floats, Points, int]:
+def _tiles(
+    scene: Scene, camera: Viewpoint, depth_m: float, slide: int
+) -> tuple[Floats, Points, int]:
     """The ray to each tile that matches, its shift in metres, and how many could have."""
     seen, grid = scene.project(camera, depth_m, slide), scene.grid
     is_filled = seen.edges[..., 0] != 0.0

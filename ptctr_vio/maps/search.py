@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ptctr_vio.map_query import Miss, PoseSigmas
 from ptctr_vio.maps.edges import Peak, best_match
-from ptctr_vio.maps.scene import Camera, Scene
+from ptctr_vio.maps.scene import Scene, Viewpoint
 from ptctr_vio.measurements import Floats
-from ptctr_vio.survey import Doubt, Miss
 
 SIGMAS = 3.5  # How far the search goes.
 PAGE = 200
@@ -31,32 +31,32 @@ class Trials(NamedTuple):
     slide_m: float
 
 
-def trials(doubt: Doubt, depth_m: float, is_flat: bool) -> Trials:
+def trials(prior: PoseSigmas, depth_m: float, is_flat: bool) -> Trials:
     def steps(reach: float, step: float) -> Floats:
         count = max(ceil(reach / step - 0.5), 0)
         return np.arange(-count, count + 1) * step
 
-    step_m, reach_m = depth_m * (FLAT_STEP if is_flat else HILLY_STEP), SIGMAS * doubt.position_m
-    scale = (doubt.depth_m if is_flat else doubt.height_m) / depth_m
+    step_m, reach_m = depth_m * (FLAT_STEP if is_flat else HILLY_STEP), SIGMAS * prior.position_m
+    scale = (prior.depth_m if is_flat else prior.height_m) / depth_m
     places = steps(reach_m, step_m)
-    turns = steps(min(SIGMAS * doubt.heading, np.pi), HEADING_STEP)
+    turns = steps(min(SIGMAS * prior.heading, np.pi), HEADING_STEP)
     scales = steps(min(SIGMAS * scale, WIDEST_SCALE), SCALE_STEP)
     rows = np.stack(np.meshgrid(places, places, turns, scales), axis=-1).reshape(-1, 4)
-    sigmas = np.array([doubt.position_m, doubt.position_m, doubt.heading, scale]) + 1e-9
+    sigmas = np.array([prior.position_m, prior.position_m, prior.heading, scale]) + 1e-9
     unlikeliness = np.linalg.norm(rows / sigmas, axis=1)
     order = np.argsort(unlikeliness, kind="stable")
-    slide_m = min(reach_m, 0.6 * step_m) + SIGMAS * doubt.tilt * depth_m
+    slide_m = min(reach_m, 0.6 * step_m) + SIGMAS * prior.tilt * depth_m
     return Trials(rows[order[unlikeliness[order] < SIGMAS + 1.0]], slide_m)
 
 
-def search(scene: Scene, start: Camera, tried: Trials) -> Camera | Miss:
-    depth_m, cell_m = scene.sight.pose.depth_m, scene.grid.cell_m
+def search(scene: Scene, start: Viewpoint, tried: Trials) -> Viewpoint | Miss:
+    depth_m, cell_m = scene.request.pose.depth_m, scene.grid.cell_m
     margin = max(ceil(tried.slide_m / cell_m), LEAST_MARGIN)
     turns = Rotation.from_rotvec(tried.rows[:, 2:3] * [0.0, 0.0, 1.0]).as_matrix()
-    found: list[tuple[Peak, Camera]] = []
+    found: list[tuple[Peak, Viewpoint]] = []
     for (east, north, _, scale), turn in zip(tried.rows.tolist(), turns, strict=True):
         height_m = start.height_m + depth_m * np.expm1(scale)
-        camera = Camera(complex(east, north), height_m, turn @ start.world_from_camera)
+        camera = Viewpoint(complex(east, north), height_m, turn @ start.world_from_camera)
         seen = scene.project(camera, depth_m * np.exp(scale), margin)
         area = scene.around(seen.rows, seen.columns, margin)
         if area.any():

@@ -13,9 +13,9 @@ from ptctr_vio.estimation.fusion.checkpoint import Checkpoint
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.nodes.inbox import Inbox
+from ptctr_vio.nodes.map_process import MapProcess
 from ptctr_vio.nodes.outbox import Outbox
 from ptctr_vio.nodes.runtime import Shell, serve
-from ptctr_vio.nodes.surveyor import SurveyorProcess
 from ptctr_vio.onboard.extrapolator import Extrapolator
 from ptctr_vio.onboard.health import Health, Level
 from ptctr_vio.onboard.state_file import StateFile
@@ -31,8 +31,8 @@ class LocalizerNode(Shell):
     def __init__(self) -> None:
         super().__init__("localizer")
         self._settings = settings = self.read_settings(LocalizerSettings)
-        self._surveyor = SurveyorProcess(settings) if settings.has_rasters else None
-        ask = self._surveyor.ask if self._surveyor else None
+        self._matcher = MapProcess(settings) if settings.has_rasters else None
+        ask = self._matcher.ask if self._matcher else None
         self._localizer = Localizer(settings, InputLog(self._on_fault), ask)
         self._localizer.find_checkpoint = self._resume
         self._localizer.on_placed = lambda frame: self._extrapolator.jump(frame)
@@ -59,8 +59,8 @@ class LocalizerNode(Shell):
         self.keep_doing(jobs, self._inbox.serve)
         if self._state_file is not None:
             self._state_file.close()
-        if self._surveyor is not None:
-            self._surveyor.close()
+        if self._matcher is not None:
+            self._matcher.close()
         return 0
 
     def _receive(self, topic: str, sample: m.Stamped | str) -> None:
@@ -156,7 +156,7 @@ class LocalizerNode(Shell):
             "frames": self._frames,
             "has_recorder": self._outbox.has_recorder(),
             "has_tracker": self._inbox.hears("landmarks"),
-            "is_surveying": self._localizer.survey and self._localizer.survey.is_busy,
+            "is_matching": self._localizer.maps and self._localizer.maps.is_busy,
             "facts": self._localizer.facts(),
         }
         response.success, response.message = True, json.dumps(statistics)

@@ -33,7 +33,7 @@ class Recorder:
         self._finish = node.create_client(Trigger, "localizer/finish")
         self._tracker = node.create_client(Trigger, "tracker/ready")
         self._question: Any = None
-        self.has_surveyor = self.has_map = False
+        self.has_matcher = self.has_map = False
         self._received_before = self._frames_before = 0
 
     def connect(self, needs_tracker: bool) -> bool:
@@ -51,7 +51,7 @@ class Recorder:
         except Unanswered:  # A first reply can be sent before its way back is known.
             return False
         self._received_before, self._frames_before = answer["received"], answer["frames"]
-        self.has_surveyor = answer["is_surveying"] is not None
+        self.has_matcher = answer["is_matching"] is not None
         self.has_map = "map" in answer["facts"]
         return answer["has_recorder"]
 
@@ -66,7 +66,7 @@ class Recorder:
             question, self._question = self._question, None
             answer = self._answer(question or self._statistics.call_async(Trigger.Request()))
             missing = sent - (answer["received"] - self._received_before)
-            if missing <= 0 and until_idle and answer["is_surveying"]:
+            if missing <= 0 and until_idle and answer["is_matching"]:
                 self._node.spin(0.005)
                 give_up_s = monotonic() + 5.0
             elif missing <= 0:

@@ -121,7 +121,7 @@ class SimulatorNode(Shell):
             self._recorder.wait(lambda: self._tracked == sample.stamp)
             self._sent += self._recorder.has_map  # Both it and its landmarks then arrive.
         is_camera = isinstance(sample, m.Picture | m.Landmarks)
-        if is_camera and self._recorder.has_surveyor and not self._settings.speed:
+        if is_camera and self._recorder.has_matcher and not self._settings.speed:
             self._recorder.await_received(self._sent, until_idle=True)  # As if in real time.
         elif self._sent <= CAREFUL_START:
             self._recorder.await_received(self._sent)

@@ -98,8 +98,8 @@ class Health:
         yield from self._localizer.log.clock_offsets()
         if self._frame is not None and self._frame.status == "coast":
             yield f"Coasting for {self._coasting_s():.0f} s: the camera shows no usable ground"
-        if (survey := self._localizer.survey) and survey.without_fix_s > NO_MAP_FIX_S:
-            yield f"No map fix for {survey.without_fix_s:.0f} s: {survey.miss.value}"
+        if (maps := self._localizer.maps) and maps.without_fix_s > NO_MAP_FIX_S:
+            yield f"No map fix for {maps.without_fix_s:.0f} s: {maps.miss.value}"
         if self._rejected_share() > 0.5:
             yield f"{self._rejected_share():.0%} of landmarks rejected: check lens and timing"
         if self._slowest_s > 0.5 * self._settings.period:

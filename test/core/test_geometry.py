@@ -101,9 +101,9 @@ def test_the_lens_inverts_opencvs_projection(model, coefficients, seed):
     lens = Lens(Calibration(1600, 1200, tuple(k.ravel()), model, coefficients))
     found = lens.undistort(pixels.reshape(-1, 2) @ [1, 1j])
     np.testing.assert_allclose(found, points @ [1, 1j], atol=1e-6)
-    for bent in map(lens.bent, (-0.1, 0.0, 0.4)):
+    for barrelled in map(lens.with_barrel, (-0.1, 0.0, 0.4)):
         raw = pixels.reshape(-1, 2) @ [1, 1j]
-        np.testing.assert_allclose(bent.distort(bent.undistort(raw)), raw, atol=0.02)
+        np.testing.assert_allclose(barrelled.distort(barrelled.undistort(raw)), raw, atol=0.02)
 
 
 def test_a_pixel_past_the_lens_models_fold_has_no_ray():

@@ -24,8 +24,8 @@ from ptctr_vio.estimation.geometry.alignment import SIZE, linearise
 from ptctr_vio.estimation.geometry.frame_system import FrameSystem, StepSolver
 from ptctr_vio.estimation.geometry.step import sensitivity
 from ptctr_vio.estimation.geometry.view import slopes_by_turn, slopes_of
+from ptctr_vio.map_query import Ground, MapFix
 from ptctr_vio.rotations import from_turn, rotated
-from ptctr_vio.survey import Ground, MapFix
 
 seeds = st.integers(0, 2**32 - 1)
 H = 1e-6

@@ -74,7 +74,7 @@ def placed(last: State, pose: InitialPose) -> State:
     state.x.reset(at.EAST, position.real, east)
     state.x.reset(at.NORTH, position.imag, north)
     state.x.covariance[at.EAST, at.NORTH] = state.x.covariance[at.NORTH, at.EAST] = both
-    if state.is_fixed:
+    if state.has_gps:
         state.last_fix = state.mapped = (
             None  # GPS says where it is, so the pose only moves the origin.
         )

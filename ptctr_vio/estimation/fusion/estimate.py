@@ -25,15 +25,15 @@ _TAUGHT_BY = {  # Without one of these, it would mean nothing.
 }
 
 
-def estimate_of(state: State, step: Step | None, solve_s: float, doubt_m: float = 0.0) -> Estimate:
-    """``doubt_m`` is one sigma of an error that the filter does not know of."""
+def estimate_of(state: State, step: Step | None, solve_s: float, margin_m: float = 0.0) -> Estimate:
+    """``margin_m`` is one sigma of an error that the filter does not know of."""
     x, frame = state.x, state.frame
     # The state is of the exposure, and the estimate and its origin are of the pictures' stamps.
     position = state.position - state.velocity_mps * x[at.TIME_OFFSET]
     origin = (state.first_velocity_mps or 0j) * x[at.TIME_OFFSET]
     has_altitude = frame.altitude_m is not None and (state.was_fused("altitude") or not state.dt)
     correction, tilt_variance, heading_variance = attitude.of_body(state)
-    beyond = doubt_m**2 + LEAST_VARIANCE
+    beyond = margin_m**2 + LEAST_VARIANCE
     east, north = x.variance(at.EAST) + beyond, x.variance(at.NORTH) + beyond
     return Estimate(
         stamp=frame.stamp,

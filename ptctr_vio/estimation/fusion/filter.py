@@ -158,12 +158,12 @@ def _fuse(state: State, sources: Mapping[str, Source], distrusted: frozenset[str
         if innovation := fuse(state, name not in distrusted):
             state.innovations[name] = innovation
     if state.was_fused("gps"):
-        state.fixed_at, state.unaided_m = state.frame.stamp, -abs(state.step)
+        state.gps_at, state.unaided_m = state.frame.stamp, -abs(state.step)
 
 
 def _finish(state: State) -> None:
     x, dt = state.x, state.dt
-    has_distance = state.is_fixed or any(map(state.was_fused, SOURCES_OF_DISTANCE))
+    has_distance = state.has_gps or any(map(state.was_fused, SOURCES_OF_DISTANCE))
     if state.status == "coast" and not has_distance:
         state.status = "blind"
     variance = x.variance(at.STEP_EAST) + x.variance(at.STEP_NORTH)

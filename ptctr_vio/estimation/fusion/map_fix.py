@@ -9,9 +9,9 @@ from ptctr_vio.estimation.fusion import attitude, optics, terrain
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.state import Innovation, State
 from ptctr_vio.estimation.geometry.view import body_from_camera
+from ptctr_vio.map_query import MapFix, Pose, PoseSigmas
 from ptctr_vio.measurements import Floats
 from ptctr_vio.rotations import as_matrix, from_turn
-from ptctr_vio.survey import Doubt, MapFix, Pose
 
 WHOLE_ERROR_M = 10.0  # One sigma, of a free satellite picture's place on the Earth.
 PATCH_ERROR_M, PATCH_ERROR_PX = 2.0, 0.25  # One sigma beyond that, of the part in view.
@@ -22,7 +22,7 @@ GATE = 5.5  # For six values at once.
 LARGE_M, LARGE_PX = 30.0, 2.0
 # One sigma of what may be wrong too, once the position has been far off.
 UPSET_SCALE, UPSET_HEADING, UPSET_WIND_MPS = 0.1, 0.03, 3.0
-# The first fix mends the way flown so far only to first order. This share of that stays in doubt.
+# The first fix mends the way flown so far only to first order. This share of that stays uncertain.
 NONLINEAR = 0.1
 
 
@@ -40,11 +40,11 @@ def pose_of(state: State) -> Pose:
     )
 
 
-def doubt_of(state: State) -> Doubt:
+def sigmas_of(state: State) -> PoseSigmas:
     def sigma(*indices: int) -> float:
         return sqrt(max(state.x.covariance[np.ix_(indices, indices)].sum(), 0.0))
 
-    return Doubt(
+    return PoseSigmas(
         max(sigma(at.EAST, at.ORIGIN_EAST), sigma(at.NORTH, at.ORIGIN_NORTH)),
         sigma(at.UP, at.TERRAIN_DATUM),
         sigma(at.DEPTH),
@@ -63,7 +63,7 @@ def offset_m(state: State, fix: MapFix) -> complex:
 def fuse(state: State, is_trusted: bool) -> Innovation | None:
     if (fix := state.frame.map_fix) is None or state.anchor is None:
         return None
-    x, offset, doubt = state.x, offset_m(state, fix), doubt_of(state)
+    x, offset, prior = state.x, offset_m(state, fix), sigmas_of(state)
     if state.mapped is None and not x.variance(at.MAP_EAST):
         forget(state)
     if state.grounded_at is None and not isnan(fix.pose.height_m):
@@ -73,8 +73,8 @@ def fuse(state: State, is_trusted: bool) -> Innovation | None:
     spread = jacobian @ x.covariance @ jacobian.T + np.eye(len(values))
     sigmas = sqrt(float(values @ np.linalg.solve(spread, values)))
 
-    large_m = max(LARGE_M, LARGE_PX * fix.pixel_m) + 3.0 * doubt.tilt * fix.pose.depth_m
-    is_small = max(abs(offset), doubt.position_m) < large_m + 2.0 * sqrt(x.variance(at.MAP_EAST))
+    large_m = max(LARGE_M, LARGE_PX * fix.pixel_m) + 3.0 * prior.tilt * fix.pose.depth_m
+    is_small = max(abs(offset), prior.position_m) < large_m + 2.0 * sqrt(x.variance(at.MAP_EAST))
     is_fused = is_trusted and (fix.is_confirmed or (is_small and sigmas < GATE))
     if is_fused:
         if sigmas >= GATE:
@@ -110,7 +110,7 @@ def innovations(state: State, fix: MapFix) -> tuple[Floats, Floats]:
     jacobian[3:6, at.TURN] = as_matrix(from_turn(0.0, 0.0, state.x[at.HEADING]))
     jacobian[6, at.FOCAL] = state.settings.focal_scale / fix.pose.focal_scale
     jacobian[7, at.BEND] = 1.0
-    bend = pose.bend - fix.pose.bend
+    bend = pose.barrel - fix.pose.barrel
     predicted = fix.root @ [-offset.real, -offset.imag, rise, *turn, focal, bend]
     return fix.values - predicted, fix.root @ jacobian
 
@@ -133,7 +133,7 @@ def _wander(state: State, fix: MapFix) -> float:
 def _make_room(state: State, offset: complex) -> None:
     """Fixes agree on what the filter held impossible. Blame whatever is least proven."""
     x = state.x
-    if state.is_fixed:
+    if state.has_gps:
         first = at.MAP_EAST
     else:
         first = at.ORIGIN_EAST if _is_first_place(state) else at.EAST

@@ -27,7 +27,7 @@ def of(state: State) -> Optics:
 def errors(state: State, step: Step) -> tuple[float, float]:
     """Of the rays that made the step: the focal length's as a share, and the bend's."""
     true, used = of(state), step.optics
-    return true.focal_scale / used.focal_scale - 1.0, true.bend - used.bend
+    return true.focal_scale / used.focal_scale - 1.0, true.barrel - used.barrel
 
 
 def false_turns(step: Step) -> tuple[Vector, Vector]:

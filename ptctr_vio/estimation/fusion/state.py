@@ -67,7 +67,7 @@ class State:
     compass_walk: float = 0.0  # The same in a second, for a heading that has been seen to drift.
     anchor: Anchor | None = None
     last_fix: tuple[int, float] | None = None  # The stamp and sigma of the last GPS fix.
-    fixed_at: int | None = None  # When one was last fused.
+    gps_at: int | None = None  # When one was last fused.
     unaided_m: float = 0.0  # The path since then, or since the start.
     grounded_at: complex | None = None  # Where the terrain was last fused.
     mapped: tuple[int, complex] | None = None  # When and where a map fix was.
@@ -88,9 +88,9 @@ class State:
         return self.x.pair(at.STEP_EAST)
 
     @property
-    def is_fixed(self) -> bool:
+    def has_gps(self) -> bool:
         """GPS has been fused just now."""
-        return self.fixed_at is not None and self.frame.stamp - self.fixed_at <= RECENT_FIX
+        return self.gps_at is not None and self.frame.stamp - self.gps_at <= RECENT_FIX
 
     @property
     def is_mapped(self) -> bool:

@@ -54,7 +54,7 @@ class Course(NamedTuple):
 
 def wander(state: State, course: Course, is_fixed_wing: bool) -> None:
     dt = min(state.dt, 60.0)
-    if state.seen is None and state.frame.gps and state.is_fixed and not is_fixed_wing:
+    if state.seen is None and state.frame.gps and state.has_gps and not is_fixed_wing:
         # Nothing can check GPS, so it must be free to show any move.
         variance = SWERVE**2 * dt + abs(2.0 * course.turn * state.velocity_mps) ** 2
     elif is_fixed_wing:

@@ -15,14 +15,14 @@ class Optics(NamedTuple):
     """What the filter has learned of a lens, beyond its calibration."""
 
     focal_scale: float = 1.0
-    bend: float = 0.0  # A point at radius r truly lies at r (1 + bend r^2).
+    barrel: float = 0.0  # A point at radius r truly lies at r (1 + barrel r^2).
 
 
 class Lens:
     """Inverts the radial distortion by a table, and the tangential by iteration."""
 
     def __init__(self, calibration: Calibration) -> None:
-        self.calibration, self._bend = calibration, 0.0
+        self.calibration, self._barrel = calibration, 0.0
         fx, skew, cx, _, fy, cy = calibration.matrix[:6]
         self._centre = complex(cx, cy)
         self._inverse = np.array([[1.0 / fx, 0.0], [-skew / (fx * fy), 1.0 / fy]])
@@ -41,11 +41,11 @@ class Lens:
         end = int(np.argmin(np.append(distorted[1:] > distorted[:-1], False))) + 1
         self._radii, self._gains = distorted[:end], radius[:end] / distorted[:end]
 
-    def bent(self, bend: float) -> "Lens":
-        if bend == self._bend:
+    def with_barrel(self, barrel: float) -> "Lens":
+        if barrel == self._barrel:
             return self
         lens = copy(self)
-        lens._bend = bend
+        lens._barrel = barrel
         return lens
 
     def undistort(self, pixels: Points) -> Points:
@@ -57,14 +57,14 @@ class Lens:
             for _ in range(6):
                 shift = 2.0 * p * (point * point.conj()) + p.conjugate() * point * point
                 point = self._radial(seen - shift)
-        return point * (1.0 + self._bend * np.abs(point) ** 2) if self._bend else point
+        return point * (1.0 + self._barrel * np.abs(point) ** 2) if self._barrel else point
 
     def distort(self, points: Points) -> Points:
         """The inverse of `undistort`."""
-        if self._bend:
+        if self._barrel:
             radii = np.tan(_ANGLES[::8])
-            radii = radii[3.0 * self._bend * radii**2 > -1.0]  # Beyond these it folds back.
-            gains = 1.0 + self._bend * radii**2
+            radii = radii[3.0 * self._barrel * radii**2 > -1.0]  # Beyond these it folds back.
+            gains = 1.0 + self._barrel * radii**2
             points = points / np.interp(np.abs(points), radii * gains, gains, right=np.nan)
         seen = points
         if not self._is_ideal:

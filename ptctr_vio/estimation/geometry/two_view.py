@@ -102,7 +102,7 @@ class TwoView:
             return None
         world_from_camera = as_matrix(frame.orientation.world_from_body).dot(self._mount)
         view = View.of(
-            frame.landmarks, lens.bent(optics.bend), world_from_camera, optics.focal_scale
+            frame.landmarks, lens.with_barrel(optics.barrel), world_from_camera, optics.focal_scale
         )
         return view if len(view.ids) else None
 

@@ -4,8 +4,8 @@ from enum import Enum
 from typing import NamedTuple
 
 from ptctr_vio import measurements as m
+from ptctr_vio.map_query import Ground, MapFix
 from ptctr_vio.rotations import Vector
-from ptctr_vio.survey import Ground, MapFix
 
 
 class Grade(Enum):

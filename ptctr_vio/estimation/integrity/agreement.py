@@ -6,9 +6,9 @@ from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import map_fix
 from ptctr_vio.estimation.fusion.state import Innovation, State
 from ptctr_vio.estimation.integrity import causes
-from ptctr_vio.estimation.integrity.panel import COVER, Panel
+from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
 from ptctr_vio.estimation.integrity.trust import Lapse
-from ptctr_vio.survey import Answer, MapFix, Miss, Pose
+from ptctr_vio.map_query import Answer, MapFix, Miss, Pose
 
 LEAST_FIXES = 3
 NEW_GROUND = 0.25  # The way that they must span, in footprints.
@@ -18,7 +18,7 @@ PROOF = 5  # Fixes that were fused without a dispute.
 DISPUTE_M = 25.0  # A smaller offset is no reason to doubt GPS.
 
 
-class Rival(NamedTuple):
+class Candidate(NamedTuple):
     """Where the map says that the aircraft is, against the filter."""
 
     offset_m: complex
@@ -32,63 +32,67 @@ class Rival(NamedTuple):
 
 class Agreement:
     def __init__(self) -> None:
-        self.rival: Rival | None = None
+        self.candidate: Candidate | None = None
         self._proof, self._is_disputed = 0, False
 
-    def doubt_m(self, state: State) -> float:
+    def margin_m(self, state: State) -> float:
         """One sigma that covers a map which may be right."""
         if self._is_disputed:
             return COVER * abs(state.x.pair(at.MAP_EAST))
-        is_serious = self.rival and self.rival.fixes >= LEAST_FIXES
-        return COVER * abs(self.rival.offset_m) if self.rival and is_serious else 0.0
+        is_serious = self.candidate and self.candidate.fixes >= LEAST_FIXES
+        return COVER * abs(self.candidate.offset_m) if self.candidate and is_serious else 0.0
 
-    def hear(self, panel: Panel, answer: Answer) -> dict[str, Innovation]:
+    def hear(self, monitor: Monitor, answer: Answer) -> dict[str, Innovation]:
         """Apply an answer to its own frame, and return what came of it."""
-        history, fix = panel.history, answer.fix
+        history, fix = monitor.history, answer.fix
         if (before := history.at(answer.stamp)) is None:
             return {}
         if isinstance(fix, Miss):
-            rival = self.rival
-            is_alive = rival and rival.misses < MOST_MISSES
-            self.rival = rival._replace(misses=rival.misses + 1) if rival and is_alive else None
+            candidate = self.candidate
+            is_alive = candidate and candidate.misses < MOST_MISSES
+            self.candidate = (
+                candidate._replace(misses=candidate.misses + 1) if candidate and is_alive else None
+            )
             if answer.ground:
                 history.supplement(answer.stamp, ground=answer.ground)
         else:
             history.supplement(answer.stamp, ground=answer.ground, map_fix=fix)
             if (after := history.at(answer.stamp)) and after.was_fused("map"):
-                self.rival, self._proof = None, self._proof + 1
+                self.candidate, self._proof = None, self._proof + 1
             elif self._is_confirmed(before, fix):
-                self._overrule(panel, before, fix)
+                self._overrule(monitor, before, fix)
         heard = (history.at(answer.stamp) or before).innovations
         return {name: heard[name] for name in ("map", "terrain") if name in heard}
 
     def _is_confirmed(self, state: State, fix: MapFix) -> bool:
-        here, last = state.position, self.rival
-        rival = Rival(map_fix.offset_m(state, fix), fix.pose, map_fix.pose_of(state), here, here)
+        here, last = state.position, self.candidate
+        candidate = Candidate(
+            map_fix.offset_m(state, fix), fix.pose, map_fix.pose_of(state), here, here
+        )
         if last is not None:
             allowed_m = ALIKE_M + ALIKE_PX * fix.pixel_m + ALIKE_SHARE * abs(here - last.last_at)
-            if abs(rival.offset_m - last.offset_m) < allowed_m:
-                rival = rival._replace(first_at=last.first_at, fixes=last.fixes + 1)
-        self.rival = rival
-        flown = abs(here - rival.first_at) / fix.footprint_m
-        return rival.fixes >= LEAST_FIXES and flown >= NEW_GROUND
+            if abs(candidate.offset_m - last.offset_m) < allowed_m:
+                candidate = candidate._replace(first_at=last.first_at, fixes=last.fixes + 1)
+        self.candidate = candidate
+        flown = abs(here - candidate.first_at) / fix.footprint_m
+        return candidate.fixes >= LEAST_FIXES and flown >= NEW_GROUND
 
-    def _overrule(self, panel: Panel, state: State, fix: MapFix) -> None:
-        stamp, self.rival = state.frame.stamp, None
-        if state.is_fixed and abs(map_fix.offset_m(state, fix)) > DISPUTE_M:
+    def _overrule(self, monitor: Monitor, state: State, fix: MapFix) -> None:
+        stamp, self.candidate = state.frame.stamp, None
+        if state.has_gps and abs(map_fix.offset_m(state, fix)) > DISPUTE_M:
             if (
                 self._proof >= PROOF and not self._is_disputed
             ):  # They did agree, and maps lie still.
-                panel.trusts["gps"].convict(Lapse.DRIFT, stamp, -map_fix.offset_m(state, fix))
-                panel.history.rerun(stamp, ["gps"], amend=_without_gps)
+                monitor.trusts["gps"].convict(Lapse.DRIFT, stamp, -map_fix.offset_m(state, fix))
+                monitor.history.rerun(stamp, ["gps"], amend=_without_gps)
             else:
                 self._is_disputed = True
                 for name, other in (("map", "gps"), ("gps", "map")):
-                    panel.standing[name] = causes.disputed(name, other)
+                    monitor.standing[name] = causes.disputed(name, other)
         # The terrain was read at the wrong place.
-        panel.history.supplement(stamp, ground=None, map_fix=fix._replace(is_confirmed=True))
+        monitor.history.supplement(stamp, ground=None, map_fix=fix._replace(is_confirmed=True))
 
 
 def _without_gps(state: State) -> None:
-    state.fixed_at = None
+    state.gps_at = None
     map_fix.forget(state)

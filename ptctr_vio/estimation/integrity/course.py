@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity import causes
+from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
 from ptctr_vio.estimation.integrity.mount import mount_text
-from ptctr_vio.estimation.integrity.panel import COVER, Panel
 from ptctr_vio.estimation.integrity.trust import Lapse
 from ptctr_vio.measurements import SECOND
 
@@ -24,13 +24,13 @@ WARMING_UP = 5 * SECOND  # A receiver that jumps this soon had not found its pla
 
 class CourseCheck:
     def __init__(self) -> None:
-        self.rival_m = 0.0  # One sigma that covers a refused GPS which may be right.
+        self.dispute_m = 0.0  # One sigma that covers a refused GPS which may be right.
         self._first = self._last = 0  # When GPS was heard.
         self._has_returned = False  # After a gap, and unfused since.
         self._mark: tuple[int, complex, complex] | None = None  # Stamp, position, innovation.
 
-    def check(self, panel: Panel) -> None:
-        state, gps = panel.history.state, panel.trusts["gps"]
+    def check(self, monitor: Monitor) -> None:
+        state, gps = monitor.history.state, monitor.trusts["gps"]
         stamp = state.frame.stamp
         if gps.heard_at != stamp:
             return
@@ -39,12 +39,12 @@ class CourseCheck:
         ) and not gps.last.is_fused
         self._first, self._last = self._first or stamp, stamp
         if state.is_mapped:
-            self.rival_m, self._mark = 0.0, None
+            self.dispute_m, self._mark = 0.0, None
             return
         is_unproven = gps.is_contested and gps.proof < 1.0
-        is_rival = is_unproven or (self._has_returned and gps.lapse is not Lapse.STUCK)
-        self.rival_m = COVER * abs(gps.last.value) if is_rival else 0.0
-        if not is_unproven or not panel.has_camera:
+        is_disputed = is_unproven or (self._has_returned and gps.lapse is not Lapse.STUCK)
+        self.dispute_m = COVER * abs(gps.last.value) if is_disputed else 0.0
+        if not is_unproven or not monitor.has_camera:
             self._mark = None
             return
         if self._mark is None:
@@ -53,38 +53,38 @@ class CourseCheck:
         truly = moved + gps.last.value - self._mark[2]
         if stamp - self._mark[0] >= BASELINE:
             if abs(truly) > BASELINE_M and abs(moved) > LEAST_MOVE_M:
-                self._settle(panel, truly / moved)
+                self._settle(monitor, truly / moved)
             elif abs(truly - moved) < LEAST_MOVE_M:
-                self._settle(panel, 1.0)
+                self._settle(monitor, 1.0)
 
-    def _settle(self, panel: Panel, ratio: complex) -> None:
+    def _settle(self, monitor: Monitor, ratio: complex) -> None:
         angle, is_off_scale = phase(ratio), abs(abs(ratio) - 1.0) > OFF_SCALE
-        gps, self._mark = panel.trusts["gps"], None
+        gps, self._mark = monitor.trusts["gps"], None
         if abs(angle) < OFF_COURSE and not is_off_scale:
             if gps.onset - self._first < WARMING_UP and gps.lapse is Lapse.JUMP:
                 gps.restore(self._last)
-                panel.history.rerun(gps.onset, (), ["gps"], _unplace)
+                monitor.history.rerun(gps.onset, (), ["gps"], _unplace)
             return
-        fused = filter(panel.history.state.was_fused, ("range", "imu_distance", "airspeed"))
+        fused = filter(monitor.history.state.was_fused, ("range", "imu_distance", "airspeed"))
         culprits = list(fused)[:1] if is_off_scale else []  # The first sets the scale.
         for name in culprits:
-            panel.trusts[name].lapse = Lapse.OUTVOTED
+            monitor.trusts[name].lapse = Lapse.OUTVOTED
 
         def turn(state: State) -> None:
             state.x.mean[[at.COMPASS, at.HEADING]] += angle
             state.x.widen({at.COMPASS: 1.0, at.HEADING: 1.0}, NEW_COMPASS**2)
 
-        panel.doubt_share, self.rival_m = COVER * abs(ratio - 1.0), 0.0
-        panel.overturn(self._first, culprits, turn)
+        monitor.margin_share, self.dispute_m = COVER * abs(ratio - 1.0), 0.0
+        monitor.overturn(self._first, culprits, turn)
         if abs(angle) >= (BAD_COMPASS if culprits else OFF_COURSE):
-            mount_deg = panel.history.state.settings.camera_mount_deg
+            mount_deg = monitor.history.state.settings.camera_mount_deg
             setting = (
                 None
-                if panel.is_mount_sound
+                if monitor.is_mount_sound
                 else mount_text(Rotation.from_rotvec([0, 0, angle]), mount_deg)
             )
             names = ("imu", "landmarks") if setting else ("imu",)
-            panel.standing |= dict.fromkeys(
+            monitor.standing |= dict.fromkeys(
                 names, causes.off_course(round(degrees(angle)), setting)
             )
 

@@ -16,7 +16,7 @@ from ptctr_vio.estimation.geometry.step import Step
 from ptctr_vio.estimation.geometry.view import body_from_camera
 from ptctr_vio.estimation.inputs.frame import Frame, Grade
 from ptctr_vio.estimation.integrity import causes
-from ptctr_vio.estimation.integrity.panel import Panel
+from ptctr_vio.estimation.integrity.monitor import Monitor
 from ptctr_vio.estimation.integrity.trust import HEAD_START
 from ptctr_vio.measurements import Floats, Quaternion
 from ptctr_vio.rotations import as_matrix, from_turn, inverse, product, to_turn
@@ -89,14 +89,14 @@ class MountCheck:
         self._upward_frames = 0
 
     @property
-    def doubt_share(self) -> float:
+    def margin_share(self) -> float:
         has_looked_up = self._upward_frames >= UPWARD_FRAMES
         return LOST if self._rocking and (self._rocking.is_suspect or has_looked_up) else 0.0
 
-    def check(self, panel: Panel, earlier: Frame, frame: Frame, step: Step | None) -> None:
-        if step is None and not panel.is_mount_sound:
-            self._check_upward(panel, frame)
-        imu = panel.history.state.innovations.get("imu")
+    def check(self, monitor: Monitor, earlier: Frame, frame: Frame, step: Step | None) -> None:
+        if step is None and not monitor.is_mount_sound:
+            self._check_upward(monitor, frame)
+        imu = monitor.history.state.innovations.get("imu")
         if self._rocking is None and imu and imu.worst > JUMP_SIGMAS:
             self._rocking, self._since = Rocking(self._mount_deg), frame.stamp - HEAD_START
         is_next = step and step.since == earlier.stamp and frame.orientation.grade is not Grade.HELD
@@ -106,13 +106,13 @@ class MountCheck:
         if (found := self._rocking.hear(*quaternions, step.measured)) is None:
             return
         if found.is_sound:
-            if not panel.has_camera:
-                panel.standing.clear()
-            self._rocking, panel.is_mount_sound, panel.has_camera = None, True, True
-        elif panel.has_camera:
-            self._mend(panel, found)
+            if not monitor.has_camera:
+                monitor.standing.clear()
+            self._rocking, monitor.is_mount_sound, monitor.has_camera = None, True, True
+        elif monitor.has_camera:
+            self._mend(monitor, found)
 
-    def _check_upward(self, panel: Panel, frame: Frame) -> None:
+    def _check_upward(self, monitor: Monitor, frame: Frame) -> None:
         if frame.landmarks is None or len(frame.landmarks.ids) < FEW:
             return
         turn = as_matrix(frame.orientation.world_from_body) @ body_from_camera(self._mount_deg)
@@ -120,21 +120,21 @@ class MountCheck:
             self._upward_frames += 1
             if self._upward_frames >= UPWARD_FRAMES:
                 for source in ("imu", "landmarks"):
-                    panel.say(source, causes.LOOKS_UP)
+                    monitor.say(source, causes.LOOKS_UP)
 
-    def _mend(self, panel: Panel, found: Finding) -> None:
+    def _mend(self, monitor: Monitor, found: Finding) -> None:
         angle, setting = found.turn.magnitude(), mount_text(found.turn, self._mount_deg)
         if angle < LEARNABLE:
             self._rocking = None
-            panel.overturn(self._since, (), lambda state: _loosen(state, angle))
-            panel.standing["landmarks"] = causes.turned(setting, is_dropped=False)
+            monitor.overturn(self._since, (), lambda state: _loosen(state, angle))
+            monitor.standing["landmarks"] = causes.turned(setting, is_dropped=False)
             return
-        panel.overturn(self._since, ["landmarks"], _unlearn)
-        panel.has_camera, panel.doubt_share = False, LOST
+        monitor.overturn(self._since, ["landmarks"], _unlearn)
+        monitor.has_camera, monitor.margin_share = False, LOST
         if found.is_mirrored:
-            panel.standing = dict.fromkeys(("landmarks", "imu"), causes.FLIPPED)
+            monitor.standing = dict.fromkeys(("landmarks", "imu"), causes.FLIPPED)
         else:
-            panel.standing = {"landmarks": causes.turned(setting, is_dropped=True)}
+            monitor.standing = {"landmarks": causes.turned(setting, is_dropped=True)}
 
 
 def _unlearn(state: State) -> None:

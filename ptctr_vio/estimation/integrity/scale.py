@@ -4,7 +4,7 @@ The first source sets the filter's scale, so another's being refused by it prove
 """
 
 from ptctr_vio.estimation.integrity import causes
-from ptctr_vio.estimation.integrity.panel import COVER, Panel
+from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
 from ptctr_vio.estimation.integrity.trust import Lapse
 from ptctr_vio.measurements import SECOND
 
@@ -21,20 +21,20 @@ class ScaleCheck:
     def __init__(self) -> None:
         self._is_settled = False
 
-    def check(self, panel: Panel) -> dict[str, str]:
+    def check(self, monitor: Monitor) -> dict[str, str]:
         """Return what to say of the sources in a dispute that nothing can settle."""
-        trusts, now = panel.trusts, panel.history.state.frame.stamp
+        trusts, now = monitor.trusts, monitor.history.state.frame.stamp
         challengers = [n for n in CHALLENGERS if trusts[n].is_contested and trusts[n].proof < 1.0]
-        if self._is_settled or not challengers or not panel.has_camera:
+        if self._is_settled or not challengers or not monitor.has_camera:
             return {}
         holders = [
             n for n in OF_SCALE if trusts[n].lapse is None and now - trusts[n].heard_at < CURRENT
         ]
         proven = [name for name in OF_SCALE if trusts[name].proof >= 1.0]
         if len(proven) > 1 or "gps" in proven:  # Two have agreed, or one that has no unit.
-            self._is_settled, panel.doubt_share = True, 0.0
+            self._is_settled, monitor.margin_share = True, 0.0
             for name in proven:
-                panel.clear(name)
+                monitor.clear(name)
         if self._is_settled or len(holders) != 1 or holders == ["gps"]:
             return {}
 
@@ -42,17 +42,17 @@ class ScaleCheck:
         ratios = [abs(trusts[name].last.ratio) + 1e-9 for name in challengers if name != "altitude"]
         ratio = ratios[0] if ratios else UNKNOWN_RATIO
         are_lengths = bool(ratios) and "airspeed" not in (holder, rival)
-        panel.doubt_share = max(panel.doubt_share, COVER * abs(ratio - 1.0))
+        monitor.margin_share = max(monitor.margin_share, COVER * abs(ratio - 1.0))
         if are_lengths and _is_a_unit(ratio):
-            self._is_settled, panel.doubt_share = True, 0.0
+            self._is_settled, monitor.margin_share = True, 0.0
         elif (are_lengths and _is_a_unit(1.0 / ratio)) or (
             len(challengers) > 1 and max(ratios) < ALIKE * min(ratios)
         ):
             self._is_settled, trusts[holder].lapse = True, Lapse.OUTVOTED
-            panel.overturn(0, [holder])
+            monitor.overturn(0, [holder])
         else:
             pairs = (holder, rival), (rival, holder)
-            return {name: causes.disputed(name, panel.topic(other)) for name, other in pairs}
+            return {name: causes.disputed(name, monitor.topic(other)) for name, other in pairs}
         return {}
 
 

@@ -15,11 +15,11 @@ from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.state import Innovation, State
 from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.inputs.input_log import InputLog
-from ptctr_vio.estimation.integrity.agreement import Rival
+from ptctr_vio.estimation.integrity.agreement import Candidate
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
 from ptctr_vio.geodesy import Fix
+from ptctr_vio.map_query import Answer, MapSearch, Miss, PoseSigmas, Query
 from ptctr_vio.rotations import as_matrix
-from ptctr_vio.survey import Answer, Doubt, Miss, Query, Sight
 
 Ask = Callable[[Query], Future[Answer]]
 
@@ -28,10 +28,14 @@ LOST_AFTER_S = 8.0
 LOST_SWEEPS = 30  # After this many wide searches in vain, only every fifth query is one.
 KEPT_PICTURES = 40
 KNOWN_DEPTH = 0.5  # Its sigma over itself, from which it is worth asking.
-RIVAL_M, RIVAL_SCALE, RIVAL_HEADING = 20.0, 0.01, 0.01  # One sigma of the search around one.
+CANDIDATE_M, CANDIDATE_SCALE, CANDIDATE_HEADING = (
+    20.0,
+    0.01,
+    0.01,
+)  # Of a search there.
 
 
-class Survey:
+class MapClient:
     def __init__(self, ask: Ask, has_map: bool, log: InputLog) -> None:
         self._ask, self._has_map, self._log = ask, has_map, log
         self._pictures: deque[m.Picture] = deque(maxlen=KEPT_PICTURES)
@@ -98,26 +102,26 @@ class Survey:
         state = fusion.state
         if state.anchor is None:
             return Miss.UNPLACED
-        pose, doubt = map_fix.pose_of(state), map_fix.doubt_of(state)
-        is_seen = state.status in ("vision", "hover") and doubt.depth_m < KNOWN_DEPTH * pose.depth_m
+        pose, prior = map_fix.pose_of(state), map_fix.sigmas_of(state)
+        is_seen = state.status in ("vision", "hover") and prior.depth_m < KNOWN_DEPTH * pose.depth_m
         if lens is None or not is_seen:
             return Miss.NO_GROUND
-        doubt = doubt._replace(position_m=hypot(doubt.position_m, fusion.doubt_m))
-        query = Query(state.frame.stamp, pose, doubt, _rays(state), None)
+        prior = prior._replace(position_m=hypot(prior.position_m, fusion.margin_m))
+        query = Query(state.frame.stamp, pose, prior, _rays(state), None)
         picture = next((each for each in self._pictures if each.stamp == query.stamp), None)
         if picture is None or state.frame.landmarks is None:
             return query
         size = state.frame.landmarks.size or (lens.calibration.width, lens.calibration.height)
-        is_lost = self.without_fix_s > LOST_AFTER_S and fusion.rival is None
+        is_lost = self.without_fix_s > LOST_AFTER_S and fusion.candidate is None
         self._searches += is_lost
         is_lost &= self._searches < LOST_SWEEPS or self._searches % 5 == 0
-        lens = lens.bent(pose.bend)
-        sight = Sight(picture, lens.distort, lens.border(size), pose, doubt, is_lost)
-        if fusion.rival is not None:
-            return query._replace(sight=_at_rival(sight, fusion.rival))
+        lens = lens.with_barrel(pose.barrel)
+        request = MapSearch(picture, lens.distort, lens.border(size), pose, prior, is_lost)
+        if fusion.candidate is not None:
+            return query._replace(request=_at_candidate(request, fusion.candidate))
         misplaced = state.x.pair(at.MAP_EAST)
         return query._replace(
-            sight=sight._replace(pose=pose._replace(fix=pose.fix.moved(misplaced, 0.0)))
+            request=request._replace(pose=pose._replace(fix=pose.fix.moved(misplaced, 0.0)))
         )
 
 
@@ -130,9 +134,9 @@ def _rays(state: State) -> m.Floats:
     return rays @ as_matrix(attitude.rotation(tuple(np.add(turn, between)))).T
 
 
-def _at_rival(sight: Sight, rival: Rival) -> Sight:
+def _at_candidate(request: MapSearch, candidate: Candidate) -> MapSearch:
     """Look where the last unconfirmed fix says, and not where the filter does."""
-    now, then, found = sight.pose, rival.predicted, rival.pose
+    now, then, found = request.pose, candidate.predicted, candidate.pose
     turn = found.world_from_camera @ then.world_from_camera.T
     pose = now._replace(
         fix=now.fix.moved(then.fix.step_to(found.fix, 0.0), 0.0),
@@ -140,6 +144,6 @@ def _at_rival(sight: Sight, rival: Rival) -> Sight:
         depth_m=found.depth_m,
         world_from_camera=turn @ now.world_from_camera,
     )
-    scale_m = RIVAL_SCALE * pose.depth_m
-    doubt = Doubt(RIVAL_M, scale_m, scale_m, sight.doubt.tilt, RIVAL_HEADING)
-    return sight._replace(pose=pose, doubt=doubt)
+    scale_m = CANDIDATE_SCALE * pose.depth_m
+    prior = PoseSigmas(CANDIDATE_M, scale_m, scale_m, request.prior.tilt, CANDIDATE_HEADING)
+    return request._replace(pose=pose, prior=prior)

@@ -16,10 +16,10 @@ class Pose(NamedTuple):
     depth_m: float  # Above the ground that it sees.
     world_from_camera: Floats
     focal_scale: float
-    bend: float  # Of the lens, beyond its calibration.
+    barrel: float  # Distortion beyond the calibration.
 
 
-class Doubt(NamedTuple):
+class PoseSigmas(NamedTuple):
     """One sigma of each part of a pose."""
 
     position_m: float
@@ -29,21 +29,21 @@ class Doubt(NamedTuple):
     heading: float
 
 
-class Sight(NamedTuple):
+class MapSearch(NamedTuple):
     picture: Picture
     project: Callable[[Points], Points]  # From the plane z = 1 to pixels; NaN outside the lens.
     border: Points  # Of the picture, on that plane.
     pose: Pose  # Where to search.
-    doubt: Doubt
-    is_lost: bool  # The doubt itself is in doubt.
+    prior: PoseSigmas
+    is_lost: bool  # The sigmas themselves may be too small.
 
 
 class Query(NamedTuple):
     stamp: int
     pose: Pose
-    doubt: Doubt
+    prior: PoseSigmas
     rays: Floats  # To the landmarks, in the world's axes.
-    sight: Sight | None
+    request: MapSearch | None
 
 
 class Ground(NamedTuple):
@@ -57,7 +57,7 @@ class MapFix(NamedTuple):
     """``root`` times the true pose's offset from ``pose`` is ``values``, with noise of sigma 1.
 
     That offset is east, north and up, a turn about those axes, a share of the focal length, and
-    the lens's bend.
+    the barrel distortion.
     """
 
     pose: Pose

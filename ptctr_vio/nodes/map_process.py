@@ -10,14 +10,14 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from ptctr_vio.errors import BadMessage, InputError, missing_library
+from ptctr_vio.map_query import Answer, Miss, Query
 from ptctr_vio.settings import EstimatorSettings
-from ptctr_vio.survey import Answer, Miss, Query
 
 NICENESS = 5
 PATIENCE_S = 60.0
 
 
-class SurveyorProcess:
+class MapProcess:
     def __init__(self, settings: EstimatorSettings) -> None:
         self._settings = settings
         self._courier = ThreadPoolExecutor(1)
@@ -33,7 +33,7 @@ class SurveyorProcess:
     def _start(self) -> None:
         self._pipe, far_end = multiprocessing.Pipe()
         with far_end:
-            command = [sys.executable, "-m", "ptctr_vio.nodes.surveyor", str(far_end.fileno())]
+            command = [sys.executable, "-m", "ptctr_vio.nodes.map_process", str(far_end.fileno())]
             environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
             self._process = subprocess.Popen(command, pass_fds=[far_end.fileno()], env=environment)
         self._pipe.send(self._settings)
@@ -60,10 +60,10 @@ class SurveyorProcess:
 def _serve(pipe: Connection) -> None:
     settings = pipe.recv()
     try:
-        from ptctr_vio.maps.surveyor import Surveyor
+        from ptctr_vio.maps.matcher import MapMatcher
         from ptctr_vio.messages.images import unpacked
 
-        surveyor = Surveyor(settings)
+        matcher = MapMatcher(settings)
     except (InputError, OSError) as error:
         return pipe.send(str(error))
     except ModuleNotFoundError as error:
@@ -74,12 +74,14 @@ def _serve(pipe: Connection) -> None:
         query = pipe.recv()
         unreadable: tuple[tuple[str, str], ...] = ()
         if faults is None or faults:
-            faults = surveyor.start_faults(query.pose.fix)
+            faults = matcher.start_faults(query.pose.fix)
         try:
-            sight = query.sight and query.sight._replace(picture=unpacked(query.sight.picture))
+            request = query.request and query.request._replace(
+                picture=unpacked(query.request.picture)
+            )
         except BadMessage as error:
-            sight, unreadable = None, (("image", str(error)),)
-        answer = surveyor.answer(query._replace(sight=sight))
+            request, unreadable = None, (("image", str(error)),)
+        answer = matcher.answer(query._replace(request=request))
         pipe.send(answer._replace(faults=(*answer.faults, *faults, *unreadable)))
 
 

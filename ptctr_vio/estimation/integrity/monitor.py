@@ -12,13 +12,13 @@ from ptctr_vio.estimation.integrity.trust import DRIFTS, Trust
 COVER = 0.4  # One sigma, as a share of the distance to a rival track.
 
 
-class Panel:
+class Monitor:
     def __init__(self, first: State, log: InputLog) -> None:
         self.history = History(first)
         self.trusts = {name: Trust(name) for name in DRIFTS}
         self.has_camera, self.is_mount_sound = True, False
         self.standing: dict[str, str] = {}  # Faults of the installation, named in every frame.
-        self.doubt_share = 0.0  # Sigma over the path since the last fix, beyond the filter's own.
+        self.margin_share = 0.0  # Sigma over the path since the last fix, beyond the filter's own.
         self._log = log
         self._accused: dict[tuple[str, str], int] = {}  # When each thing was first said.
 
@@ -60,9 +60,9 @@ class Panel:
             for index in (at.AIRSPEED, at.WIND_EAST, at.WIND_NORTH):
                 state.x.reset(index, 0.0, FIRST_SIGMAS[index] ** 2)
             for index in (at.EAST, at.NORTH):  # What was flown before can only be doubted.
-                state.x.widen({index: 1.0}, (self.doubt_share * state.unaided_m) ** 2)
+                state.x.widen({index: 1.0}, (self.margin_share * state.unaided_m) ** 2)
             if amend is not None:
                 amend(state)
 
         self.history.rerun(onset, culprits, others, start_over)
-        self.doubt_share = 0.0
+        self.margin_share = 0.0

@@ -16,7 +16,7 @@ SHARES, SHARE_TOLERANCE = (1 / 8, 1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 2, 2.0, 3.0, 4
 Size = tuple[int, int]
 
 
-class Camera:
+class Lenses:
     def __init__(self, calibration_file: str, log: InputLog) -> None:
         self._log, self._is_from_file = log, bool(calibration_file)
         self._info: CameraInfo | None = None
