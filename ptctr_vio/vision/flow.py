@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 WINDOW = (21, 21)
-LEVELS = 3
+LEVELS, FINE_LEVELS = 3, 1
 CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 30, 0.01)
 ROUND_TRIP_PX = 0.7
 EDGE_PX = 6
@@ -17,22 +17,50 @@ class Followed(NamedTuple):
     found: np.ndarray
 
 
-def follow(
+def flow(
     before: np.ndarray,
     after: np.ndarray,
     points: np.ndarray,
     guess: np.ndarray,
     levels: int = LEVELS,
 ) -> Followed:
-    """Lucas-Kanade there and back; a point counts if it comes home."""
+    """Lucas-Kanade, which takes each patch merely to shift."""
     options = WINDOW, levels, CRITERIA, cv2.OPTFLOW_USE_INITIAL_FLOW
     there, went, _ = cv2.calcOpticalFlowPyrLK(
         before, after, points, guess.copy(), None, None, *options
     )
-    start = there - (guess - points)
-    back, came, _ = cv2.calcOpticalFlowPyrLK(after, before, there, start, None, None, *options)
-    home = np.hypot(*(back - points).T) < ROUND_TRIP_PX
-    return Followed(there, home & (went & came).ravel().astype(bool) & inside(there, after.shape))
+    return Followed(there, went.ravel().astype(bool))
+
+
+def follow(
+    before: np.ndarray,
+    after: np.ndarray,
+    homography: np.ndarray,
+    points: np.ndarray,
+    guess: np.ndarray,
+    least_correlation: float,
+    levels: int = FINE_LEVELS,
+) -> Followed:
+    """The same from a picture warped as the ground was, there and back.
+
+    Without the warp, a track creeps whenever its patch turns or grows. A point counts if it comes
+    home, and if both patches look alike.
+    """
+    start, there = mapped(points, homography), guess.copy()
+    found = inside(start, after.shape) & inside(guess, after.shape)
+    if found.any():
+        warped = cv2.warpPerspective(
+            before, homography, after.shape[::-1], borderMode=cv2.BORDER_REFLECT
+        )
+        start = start[found]
+        ends, went = flow(warped, after, start, guess[found], levels)
+        back, came = flow(after, warped, ends, ends - (guess[found] - start), levels)
+        is_home = (
+            went & came & (np.hypot(*(back - start).T) < ROUND_TRIP_PX) & inside(ends, after.shape)
+        )
+        there[found] = ends
+        found[found] = is_home & (alike(warped, after, start, ends) > least_correlation)
+    return Followed(there, found)
 
 
 def inside(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

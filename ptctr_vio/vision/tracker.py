@@ -8,7 +8,7 @@ from ptctr_vio.settings import TrackerSettings
 from ptctr_vio.vision.corners import find_corners
 from ptctr_vio.vision.cover import Cover, read_mask
 from ptctr_vio.vision.exposure import Exposure
-from ptctr_vio.vision.flow import Followed, alike, follow, inside, mapped
+from ptctr_vio.vision.flow import Followed, flow, follow, inside, mapped
 from ptctr_vio.vision.wide import MIN_CONFIRMED, Picture, match_wide
 
 PHOTO_GAP = SECOND  # Pictures further apart than this are photos, not video.
@@ -17,6 +17,7 @@ PHOTO_DENSITY = 5  # Photos may barely overlap, so they get this many times the 
 WIDE_GAP = 2 * SECOND // 5  # A wide match is slow, so video waits this long after one in vain.
 REFILL_BELOW = 0.85
 MIN_CORRELATION = 0.8
+ANCHOR_KEEPS, LEAST_REFILL = 0.8, 0.05  # Shares of the landmarks.
 
 
 class Tracker:
@@ -25,7 +26,9 @@ class Tracker:
         self._cover, self._exposure = Cover(read_mask(settings.mask)), Exposure()
         self._picture: Picture | None = None
         self._stamp = self._wide_stamp = 0
-        self._points = self._moves = np.empty((0, 2), np.float32)
+        self._points = self._moves = self._anchored = np.empty((0, 2), np.float32)
+        # Points are followed from the picture of the last refill, so small errors do not add up.
+        self._anchor: np.ndarray | None = None
         self._ids = np.empty(0, np.int64)
         self._next_id = self._refilled_to = 0
         self._motion = np.eye(3)  # The last step's, which predicts the next.
@@ -44,7 +47,7 @@ class Tracker:
             and self._cover.mask is not None
             and not had_cover
         ):
-            last = Picture(self._cover.hide(last.grey))
+            last, self._anchor = Picture(self._cover.hide(last.grey)), None
         self._drop(self._cover.covers(self._points))
         could_follow = last is not None and last.grey.shape == picture.grey.shape
         could_follow &= len(self._ids) >= MIN_CONFIRMED
@@ -56,6 +59,8 @@ class Tracker:
         leap = np.abs(self._moves[::8]).sum(axis=1).mean() if len(self._moves) else 0.0
         is_close = is_video and leap < PHOTO_LEAP * min(picture.grey.shape)
         self._refill(picture.grey, 1 if is_close else PHOTO_DENSITY, image.stamp)
+        if self._anchor is None:
+            self._anchor, self._anchored = picture.grey, self._points
         self._picture, self._stamp = picture, image.stamp
 
         # Corners that did not last from one video frame to the next are waves or noise.
@@ -91,39 +96,44 @@ class Tracker:
         near = self._follow_near(last.grey, picture.grey) if is_video else None
         if near is not None or (is_video and abs(stamp - self._wide_stamp) < WIDE_GAP):
             return near
+        self._anchor = None
         if (wide := match_wide(last, picture, self._points)) is None:
             self._wide_stamp = stamp
         return wide
 
     def _follow_near(self, before: np.ndarray, after: np.ndarray) -> Followed | None:
         guess = mapped(self._points, self._motion)
-        points, found = follow(before, after, self._points, guess)
-        found &= alike(before, after, self._points, points) > MIN_CORRELATION
-        expected = inside(guess, after.shape).sum()
-        return (
-            Followed(points, found) if found.sum() >= max(0.3 * expected, MIN_CONFIRMED) else None
-        )
+        needed = max(0.3 * inside(guess, after.shape).sum(), MIN_CONFIRMED)
+        rough, found = flow(before, after, self._points, guess)
+        if found.sum() < needed:
+            return None
+        if self._anchor is not None:
+            followed = _refined(self._anchor, after, self._anchored, Followed(rough, found))
+            if followed.found.sum() >= ANCHOR_KEEPS * found.sum():
+                return followed
+        self._anchor = None
+        followed = _refined(before, after, self._points, Followed(rough, found))
+        return followed if followed.found.sum() >= needed else None
 
     def _keep(self, followed: Followed | None) -> None:
         self._motion = np.eye(3)
         if followed is None:
-            self._ids, self._points, self._moves = self._ids[:0], self._points[:0], self._moves[:0]
-            return
-        before, after = self._points[followed.found], followed.points[followed.found]
-        self._ids, self._points, self._moves = self._ids[followed.found], after, after - before
+            self._anchor = None
+            return self._drop(np.ones(len(self._ids), bool))
+        self._points, self._moves = followed.points, followed.points - self._points
+        self._drop(~followed.found)
+        before, after = self._points - self._moves, self._points
         few = np.arange(0, len(after), len(after) // 32 + 1)
         similarity, _ = cv2.estimateAffinePartial2D(before[few], after[few], None, cv2.LMEDS)
         if similarity is not None:
             self._motion[:2] = similarity
+        return None
 
     def _drop(self, unwanted: np.ndarray) -> None:
         if unwanted.any():
             kept = ~unwanted
-            self._ids, self._points, self._moves = (
-                self._ids[kept],
-                self._points[kept],
-                self._moves[kept],
-            )
+            self._ids, self._points = self._ids[kept], self._points[kept]
+            self._moves, self._anchored = self._moves[kept], self._anchored[kept]
 
     def _refill(self, grey: np.ndarray, density: int, stamp: int) -> None:
         total = density * self._settings.max_landmarks
@@ -137,9 +147,23 @@ class Tracker:
             return
         corners = find_corners(grey, self._points, total)
         corners = corners[~self._cover.covers(corners)]
+        if len(corners) < LEAST_REFILL * len(self._ids):
+            self._refilled_to = len(self._ids)
+            return
         ids = (self._next_id + np.arange(len(corners))) % 2**32
         self._next_id += len(corners)
         self._ids = np.concatenate([self._ids, ids])
         self._points = np.concatenate([self._points, corners])
         self._moves = np.concatenate([self._moves, np.zeros_like(corners)])
+        self._anchor = None
         self._refilled_to = len(self._ids)
+
+
+def _refined(
+    before: np.ndarray, after: np.ndarray, points: np.ndarray, rough: Followed
+) -> Followed:
+    pairs = points[rough.found], rough.points[rough.found]
+    homography, _ = cv2.findHomography(*pairs, cv2.RANSAC, 3.0, maxIters=100)
+    if homography is None:
+        return Followed(rough.points, np.zeros_like(rough.found))
+    return follow(before, after, homography, points, rough.points, MIN_CORRELATION)

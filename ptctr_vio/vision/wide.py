@@ -6,7 +6,7 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from ptctr_vio.vision.flow import Followed, alike, follow, inside, mapped
+from ptctr_vio.vision.flow import Followed, follow, mapped
 
 FEATURES = 5000
 MIN_CONFIRMED = 8
@@ -44,7 +44,8 @@ def match_wide(before: Picture, after: Picture, points: np.ndarray) -> Followed 
     for homography in _alignments(before, after):
         followed = None
         for _ in range(3):  # Each round's points fit the next round's warp better.
-            attempt = _follow_warped(before, after, points, homography)
+            pictures, guess = (before.levelled, after.levelled), mapped(points, homography)
+            attempt = follow(*pictures, homography, points, guess, MIN_CORRELATION, levels=2)
             if attempt.found.sum() < (MIN_CONFIRMED if followed is None else followed.found.sum()):
                 break
             followed = attempt
@@ -102,22 +103,6 @@ def _grown(a: np.ndarray, b: np.ndarray, group: np.ndarray) -> np.ndarray | None
             if fitted is not None and agree.sum() >= MIN_CONFIRMED:
                 homography = fitted
     return homography
-
-
-def _follow_warped(
-    before: Picture, after: Picture, points: np.ndarray, homography: np.ndarray
-) -> Followed:
-    guess = mapped(points, homography)
-    found = inside(guess, after.grey.shape)
-    if found.any():
-        size = after.grey.shape[::-1]
-        warped = cv2.warpPerspective(before.levelled, homography, size, borderValue=(128,))
-        start = guess[found]
-        there, came_home = follow(warped, after.levelled, start, start, levels=2)
-        came_home &= alike(warped, after.levelled, start, there) > MIN_CORRELATION
-        guess[found] = there
-        found[found] = came_home
-    return Followed(guess, found)
 
 
 def _xy(points: np.ndarray) -> np.ndarray:

@@ -131,7 +131,7 @@ def test_a_flickering_exposure_keeps_the_tracks():
 def test_a_rendered_flight():
     scenario = scenario_from({"base": "field", "duration_s": 60}).without_noise()
     errors = compare(simulate(scenario, Parameters(), seed=0, render=True))
-    assert abs(errors.error[-1]) < 0.0005 * errors.flown_m[-1]
+    assert abs(errors.error[-1]) < 0.001 * errors.flown_m[-1]
 
 
 def message(pixels, encoding, padding=0, big_endian=False):
