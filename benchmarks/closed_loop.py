@@ -22,6 +22,7 @@ from ptctr_vio.messages import topics
 from ptctr_vio.messages.encode import encode
 from ptctr_vio.nodes.runtime import RosClasses
 from ptctr_vio.simulation import own_map, rendering
+from ptctr_vio.simulation.effects import Shot
 from ptctr_vio.simulation.scenario import scenario_from
 from ptctr_vio.simulation.world import World
 
@@ -134,7 +135,9 @@ class _Camera:
         self._stated = rendering.as_rendered(world.scenario.camera)
         built = world.as_built(self._stated)
         texture = world.texture(built.focal_px)
-        self._camera = rendering.RenderingCamera(built, world.ground, texture, world.rng("camera"))
+        self._camera = rendering.RenderingCamera(
+            built, world.ground, texture, world.rng("camera"), world.effects, world.rng("light")
+        )
         self._outputs = {
             t: rig.publisher(t, topics.TYPES[t]) for t in ("camera_info", m.Jpeg.topic)
         }
@@ -142,7 +145,8 @@ class _Camera:
     def publish(self, stamp: int, position: np.ndarray, attitude: Any) -> None:
         stamp += round(self._world.flaws.camera_late_s * m.SECOND)
         rotation = (attitude * self._world.body_from_camera).as_matrix()
-        picture = self._camera.see(stamp, position, rotation, cloud=position[2] < LOWEST_M)
+        shot = Shot(position, rotation, np.zeros(3), np.zeros(3))
+        picture = self._camera.see(stamp, shot, position[2] < LOWEST_M)
         for sample in (
             m.CameraInfo(stamp, self._stated.calibration),
             rendering.packed(picture, "jpeg"),

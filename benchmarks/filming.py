@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from ptctr_vio.geodesy import Fix, offsets
 from ptctr_vio.simulation import rendering
+from ptctr_vio.simulation.effects import Shot
 from ptctr_vio.simulation.scenario import scenario_from
 from ptctr_vio.simulation.texture import Texture
 from ptctr_vio.simulation.world import World
@@ -65,7 +66,9 @@ def film(rows: np.ndarray, start_s: float, length_s: float, file: Path, quarters
     world = World(scenario_from({"base": "drone", "camera": CAMERA, **flat}), 0)
     built = world.as_built(world.scenario.camera)
     texture = Texture.made_up(world.rng("world"), 1.5 * height_m / built.focal_px)
-    camera = rendering.RenderingCamera(built, world.ground, texture, rng)
+    camera = rendering.RenderingCamera(
+        built, world.ground, texture, rng, world.effects, world.rng("light")
+    )
     rotations = (attitude(start_s + times) * world.body_from_camera).as_matrix()
     with av.open(str(file), "w") as container:
         stream = container.add_stream("h264", round(RATE_HZ), {"preset": "ultrafast", "crf": "26"})
@@ -74,7 +77,8 @@ def film(rows: np.ndarray, start_s: float, length_s: float, file: Path, quarters
         if quarters:
             stream.set_display_rotation(90 * quarters)
         for time, place, rotation in zip(times, places, rotations, strict=True):
-            grey = np.rot90(camera.see(0, place, rotation, False).grey, -quarters)
+            shot = Shot(place, rotation, np.zeros(3), np.zeros(3))
+            grey = np.rot90(camera.see(0, shot, False).grey, -quarters)
             frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(grey), "gray")
             frame.pts, frame.time_base = round(1000 * time), Fraction(1, 1000)
             container.mux(stream.encode(frame))

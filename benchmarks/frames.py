@@ -12,17 +12,22 @@ from benchmarks.adjustment import TwoView
 from benchmarks.common import OUT, figure, table
 from benchmarks.paper_system import paper_system
 from ptctr_vio import measurements as m
-from ptctr_vio.estimation.geometry.consensus import Consensus
-from ptctr_vio.estimation.geometry.frame_system import Climb, FrameSystem, StepSolver
-from ptctr_vio.estimation.geometry.lens import Lens
-from ptctr_vio.estimation.geometry.view import View, body_from_camera, slopes_of
+from ptctr_vio.estimation.geometry import step
+from ptctr_vio.estimation.geometry.frame_system import FrameSystem, StepSolver
+from ptctr_vio.estimation.geometry.lens import Lens, Optics
+from ptctr_vio.estimation.geometry.pose import Guess, Noise
+from ptctr_vio.estimation.geometry.projection import body_from_camera, paired_slopes
+from ptctr_vio.estimation.geometry.triangulation import Plane
+from ptctr_vio.estimation.geometry.window import Window
 from ptctr_vio.estimation.localizer import Localizer
-from ptctr_vio.rotations import LEVEL_NORTH, as_matrix
+from ptctr_vio.rotations import LEVEL_NORTH, as_matrix, product, unit
 from ptctr_vio.settings import EstimatorSettings
 from ptctr_vio.simulation.flight import Flight
 from ptctr_vio.simulation.scenario import Scenario, load_scenario, scenario_from
 from ptctr_vio.solver import minimize
 from ptctr_vio.solver.dense import DenseConstraints
+
+LOOKING_DOWN, DEPTH_M = (1.0, 0.0, 0.0, 0.0), 1200.0
 
 
 class Pair(NamedTuple):
@@ -52,11 +57,11 @@ def pairs_of(scenario: Scenario) -> Iterator[Pair]:
         if isinstance(sample, m.Landmarks):
             now: Any = {each.topic: each for each in messages}
             attitude = now["imu"].world_from_body if "imu" in now else LEVEL_NORTH
-            now["view"] = View.of(sample, lens, as_matrix(attitude) @ mount, 1.0)
+            now["view"] = sample, product(attitude, mount)
             last = last or now
             yield Pair(
                 [each for each in messages if not isinstance(each, m.Truth)],
-                *(slopes_of(each.rays) for each in last["view"].shared_with(now["view"])),
+                *paired_slopes(lens, last["view"], now["view"]),
                 now["imu_distance"].metres - last["imu_distance"].metres,
                 now["altitude"].metres - last["altitude"].metres,
                 now["ground_truth"].position - last["ground_truth"].position,
@@ -165,16 +170,21 @@ def _seventeen_unknowns() -> str:
 
 
 class _SameWork:
-    """What the adjustment does, from matched rays to the step: reject, assemble, reduce, solve."""
+    """From two views' matched rays to the step: reject, refine, solve and linearize."""
 
     def __init__(self) -> None:
-        self._consensus, self._ptctr = Consensus(), StepSolver()
+        self._noise, self._ptctr = Noise(), StepSolver()
+        self._rotations = np.array([as_matrix(LOOKING_DOWN)] * 2)
 
     def solve(self, before: np.ndarray, after: np.ndarray, length: float, climb: float) -> complex:
-        ground = self._consensus.select(before, after - before)
-        system = FrameSystem(ground.before, ground.flow, ground.nadir)
-        climb = system.climb(length, Climb(climb, 2.0), self._consensus.noise)
-        return self._ptctr.solve(system, length, climb.metres)[0]
+        points = -np.array([before, after]).conj()
+        seen = np.ones(points.shape, bool)
+        views = Window(np.arange(len(before)), points, seen, self._rotations, np.zeros((2, 6)))
+        known = step.Known(np.zeros((1, 3)), DEPTH_M, Plane(), Optics(), self._noise)
+        guess = Guess(LOOKING_DOWN, climb / DEPTH_M, (2.0 / DEPTH_M**2, 1e-8, 1e-8, 1e-8))
+        found = step.measure(views, known, guess, 0.5, self._ptctr, has_range=False)
+        self._noise = found.fit.noise if found else self._noise.after_failure()
+        return length * unit(found.solution.step) if found else np.nan
 
 
 def _whole_frames() -> str:
@@ -197,7 +207,7 @@ def _whole_frames() -> str:
         cells = [
             figure(us[name])
             + f" ({figure(us[name] / us['ours'])}×)" * (name != "ours")
-            + f", {np.degrees(np.angle(tally.errors[name])).std():.3f}°"
+            + f", {np.nanstd(np.degrees(np.angle(tally.errors[name]))):.3f}°"
             for name in solvers
         ]
         shared = round(float(np.mean([len(pair.before) for pair in pairs])))

@@ -21,6 +21,8 @@
     focal_scale: 1.0
     # Barrel distortion that the calibration leaves, as -k1.
     lens_bend: 0.0
+    # Seconds from the first row of a picture to its last; auto learns it.
+    readout_time: "auto"
     # Multiplies range.
     range_scale: 1.0
     # Multiplies airspeed.

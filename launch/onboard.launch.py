@@ -19,6 +19,7 @@ WIRING = {
     "range": ("mavros/rangefinder/rangefinder", "The range along the optical axis."),
     "gps": ("mavros/global_position/raw/fix", "The receiver's own fix."),
     "airspeed": ("airspeed", "The speed through the air."),
+    "gimbal": ("gimbal", "The attitude of a gimbal that carries the camera."),
     "odom": ("mavros/odometry/out", "Where the estimate goes."),
 }
 ARGUMENTS = {

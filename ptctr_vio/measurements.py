@@ -124,6 +124,11 @@ class Attitude(Stamped):
 
 
 @dataclass(frozen=True)
+class Gimbal(Attitude):
+    topic = "gimbal"
+
+
+@dataclass(frozen=True)
 class Range(Stamped):
     topic = "range"
     metres: float  # Infinite where the beam found no ground.

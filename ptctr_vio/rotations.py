@@ -21,10 +21,6 @@ def as_matrix(q: Quaternion) -> Floats:
     )
 
 
-def rotated(vectors: Floats, q: Quaternion) -> Floats:
-    return vectors.dot(as_matrix(q).T)
-
-
 def nose(q: Quaternion) -> complex:
     """The horizontal part of the body's forward axis."""
     x, y, z, w = q
@@ -90,10 +86,6 @@ def from_ned(q: Quaternion) -> Quaternion:
     return product(product((0.5**0.5, 0.5**0.5, 0.0, 0.0), q), (1.0, 0.0, 0.0, 0.0))
 
 
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
 def body_rates(a: Quaternion, b: Quaternion, dt: float) -> tuple[float, float, float]:
     """The rates about the body's axes of a small turn from ``a`` to ``b``."""
     x, y, z = to_turn(product(inverse(a), b))
@@ -103,3 +95,11 @@ def body_rates(a: Quaternion, b: Quaternion, dt: float) -> tuple[float, float, f
 def unit(vector: complex, fallback: complex = 1j) -> complex:
     length = abs(vector)
     return vector / length if length > 1e-12 else fallback
+
+
+def cross_matrix(vectors: Floats) -> Floats:
+    """The matrix, or a stack of them, that takes the cross product of each vector with another."""
+    return vectors.dot(_CROSS).reshape(*vectors.shape, 3)
+
+
+_CROSS = np.array([np.cross(np.eye(3), axis).ravel() for axis in np.eye(3)])

@@ -38,6 +38,9 @@ class EstimatorSettings:
     lens_bend: float = setting(
         0.0, "Barrel distortion that the calibration leaves, as -k1.", -0.15, 0.8
     )
+    readout_time: float | None = setting(
+        None, "Seconds from the first row of a picture to its last; auto learns it.", -0.2, 0.2
+    )
     range_scale: float = setting(1.0, "Multiplies range.", 1e-4, 1e4)
     airspeed_scale: float = setting(1.0, "Multiplies airspeed.", 1e-3, 1e3)
     altitude_noise: float = setting(1.0, "Altimeter noise in metres, one sigma.", 0, 1e3)

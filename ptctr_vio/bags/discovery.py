@@ -61,9 +61,9 @@ class Discovery:
             self._need("gps")
         elif "gps" in self.chosen:  # Remapped, but only to serve as truth.
             self.chosen.setdefault("ground_truth", self.chosen.pop("gps"))
-        has_scale = not self.chosen.keys().isdisjoint(("range", "airspeed", "gps"))
-        self._need("imu_distance", "velocity", "odometry", optional=has_scale)
+        self._need("imu_distance", "velocity", "odometry", optional=True)
         self._need("imu", optional=True)
+        self._want("gimbal")
         self._want("initialpose")
         self._choose_truth()
         if not uses_gps and any(

@@ -36,6 +36,8 @@ def may_be(role: str, channel: Channel, bag: Bag) -> bool:
         return False
     if bool(_AIRSPEED.search(name)) != (role == "airspeed"):
         return False
+    if role == "gimbal" and not re.search("gimbal|mount", name):
+        return False
     if role in _OTHER_THAN and _OTHER_THAN[role].search(name):
         return False
     return role in ("image", "gps") or _values_fit(role, channel, bag)

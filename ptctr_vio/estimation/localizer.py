@@ -7,14 +7,13 @@ from typing import Any
 
 from ptctr_vio import measurements as m
 from ptctr_vio.errors import BadMessage
-from ptctr_vio.estimation.fusion import filter, optics
+from ptctr_vio.estimation.fusion import filter
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.checkpoint import Checkpoint, placed, resumed
 from ptctr_vio.estimation.fusion.estimate import estimate_of, learned
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.geometry.lenses import Lenses
-from ptctr_vio.estimation.geometry.two_view import TwoView
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.inputs.screening import screened
@@ -69,7 +68,7 @@ class Localizer:
             return []
         admitted = self._timeline.admit(sample)
         self.log.arrived(sample.topic, sample.stamp, self._timeline.now, self._timeline.leader)
-        if isinstance(sample, m.Attitude) and admitted.samples:
+        if isinstance(sample, m.Attitude) and sample.topic == "imu" and admitted.samples:
             self.attitude = sample
         return self._accept(admitted)
 
@@ -94,7 +93,7 @@ class Localizer:
     def facts(self) -> dict[str, Any]:
         """What a report needs to know of the inputs and the settings."""
         extras = {"waiting_for": self.waiting_for(), "settings": as_ros_values(self.settings)}
-        taught = learned(self._fusion.state, self.log.topics) if self._fusion else {}
+        taught = learned(self._fusion.state, self.log.stand_ins) if self._fusion else {}
         extras |= self.maps.facts() if self.maps else {}
         return self.log.summary() | extras | {"learned": taught}
 
@@ -112,24 +111,22 @@ class Localizer:
     def _estimate(self, frame: Frame, lens: Lens | None) -> m.Estimate:
         """The whole way of a frame."""
         started_s = perf_counter()
-        fusion = self._fusion = self._fusion or Supervisor(self._first_state(frame), self.log)
+        fusion = self._fusion = self._fusion or Supervisor(self._first_state(frame, lens), self.log)
         if self.maps:
             self.maps.collect(fusion)
-        known = optics.of(fusion.state)
-        step = self._two_view.step(frame, lens, known, fusion.hint(frame)) if lens else None
-        state = fusion.state if frame is fusion.state.frame else fusion.advance(frame, step)
+        state = fusion.state if frame is fusion.state.frame else fusion.advance(frame, lens)
         offset_s = min(max(state.x[at.TIME_OFFSET], -LONGEST_TIME_OFFSET_S), LONGEST_TIME_OFFSET_S)
         self._synchronizer.exposure_offset = round(offset_s * m.SECOND)
-        estimate = estimate_of(state, step, perf_counter() - started_s, fusion.margin_m)
+        estimate = estimate_of(state, perf_counter() - started_s, fusion.margin_m)
         return self.maps.follow(fusion, lens, estimate) if self.maps else estimate
 
-    def _first_state(self, frame: Frame) -> State:
-        state = filter.start(frame, self.settings)
+    def _first_state(self, frame: Frame, lens: Lens | None) -> State:
+        state = filter.first_state(frame, self.settings)
         if saved := self.find_checkpoint(frame.stamp):
             state = resumed(state, saved)
         if self._pose is not None:
             state = placed(state, self._pose)
-        filter.fuse_first_frame(state)
+        filter.begin(state, lens)
         return state
 
     def _place(self, pose: m.InitialPose) -> None:
@@ -137,11 +134,11 @@ class Localizer:
             self._pose = pose
         else:
             self._fusion.replace(placed(self._fusion.state, pose))
-            self.on_placed(estimate_of(self._fusion.state, None, 0.0))
+            self.on_placed(estimate_of(self._fusion.state, 0.0))
 
     def _start_afresh(self) -> None:
-        self._synchronizer = Synchronizer(self.settings, self.log)
-        self._two_view = TwoView(self.settings.camera_mount_deg, self.log)
+        readers = {name: each.reader for name, each in filter.SOURCES.items() if each.reader}
+        self._synchronizer = Synchronizer(readers, self.settings, self.log)
         self._fusion = self._pose = None
         if self.maps:
             self.maps.start_afresh()

@@ -4,14 +4,16 @@ from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
+from functools import partial
 from math import hypot
 from typing import Any
 
 import numpy as np
 
 from ptctr_vio import measurements as m
-from ptctr_vio.estimation.fusion import attitude, map_fix
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion import vision
+from ptctr_vio.estimation.fusion.sources import map_fix
 from ptctr_vio.estimation.fusion.state import Innovation, State
 from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.inputs.input_log import InputLog
@@ -19,7 +21,6 @@ from ptctr_vio.estimation.integrity.agreement import Candidate
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
 from ptctr_vio.geodesy import Fix
 from ptctr_vio.map_query import Answer, MapSearch, Miss, PoseSigmas, Query
-from ptctr_vio.rotations import as_matrix
 
 Ask = Callable[[Query], Future[Answer]]
 
@@ -27,7 +28,6 @@ EVERY = 19 * m.SECOND // 10
 LOST_AFTER_S = 8.0
 LOST_SWEEPS = 30  # After this many wide searches in vain, only every fifth query is one.
 KEPT_PICTURES = 40
-KNOWN_DEPTH = 0.5  # Its sigma over itself, from which it is worth asking.
 CANDIDATE_M, CANDIDATE_SCALE, CANDIDATE_HEADING = (
     20.0,
     0.01,
@@ -103,8 +103,7 @@ class MapClient:
         if state.anchor is None:
             return Miss.UNPLACED
         pose, prior = map_fix.pose_of(state), map_fix.sigmas_of(state)
-        is_seen = state.status in ("vision", "hover") and prior.depth_m < KNOWN_DEPTH * pose.depth_m
-        if lens is None or not is_seen:
+        if lens is None or not (state.seen and state.is_scaled):
             return Miss.NO_GROUND
         prior = prior._replace(position_m=hypot(prior.position_m, fusion.margin_m))
         query = Query(state.frame.stamp, pose, prior, _rays(state), None)
@@ -115,8 +114,15 @@ class MapClient:
         is_lost = self.without_fix_s > LOST_AFTER_S and fusion.candidate is None
         self._searches += is_lost
         is_lost &= self._searches < LOST_SWEEPS or self._searches % 5 == 0
-        lens = lens.with_barrel(pose.barrel)
-        request = MapSearch(picture, lens.distort, lens.border(size), pose, prior, is_lost)
+        optics = vision.optics_of(state)
+        request = MapSearch(
+            picture,
+            partial(lens.distort, optics=optics),
+            lens.border(size, optics),
+            pose,
+            prior,
+            is_lost,
+        )
         if fusion.candidate is not None:
             return query._replace(request=_at_candidate(request, fusion.candidate))
         misplaced = state.x.pair(at.MAP_EAST)
@@ -126,12 +132,9 @@ class MapClient:
 
 
 def _rays(state: State) -> m.Floats:
-    """To the landmarks that gave the depth, or straight down in a hover."""
-    if not (state.seen and state.seen.motion):
-        return np.array([[0.0, 0.0, -1.0]])
-    slopes, (turn, between) = state.seen.motion.slopes, attitude.unaligned(state, state.seen)
-    rays = -np.column_stack([slopes.real, slopes.imag, np.ones(len(slopes))])
-    return rays @ as_matrix(attitude.rotation(tuple(np.add(turn, between)))).T
+    """To the landmarks that gave the depth."""
+    slopes = state.seen.slopes if state.seen else np.zeros(1, complex)
+    return np.column_stack([slopes.real, slopes.imag, -np.ones(len(slopes))])
 
 
 def _at_candidate(request: MapSearch, candidate: Candidate) -> MapSearch:

@@ -23,6 +23,7 @@ _LABELS = {
     "camera_time_offset": "Camera's time offset (s)",
     "focal_scale": "Focal length, over the calibration's",
     "lens_bend": "Radial distortion that the calibration leaves",
+    "readout_time": "Rolling shutter, from the first row to the last (s)",
     "range_scale": "True range, over the reading",
     "airspeed_scale": "True airspeed, over the reading",
     "heading_error_deg": "Correction to the heading, anticlockwise (°)",

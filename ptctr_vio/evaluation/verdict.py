@@ -26,8 +26,8 @@ def verdict(summary: dict[str, Any]) -> list[str]:
     )
     if "map" in s:
         lines.append(_map_line(s["map"]))
-    if "inputs" in s and "imu" not in s["inputs"]:
-        lines.append("Without imu, the body was taken to be level and to point north.")
+    if "inputs" in s and not {"imu", "gimbal", "gps"} & s["inputs"].keys():
+        lines.append("Without imu or gps, the first frame's nose was taken to point north.")
     if not s["complete"]:
         lines.insert(0, "Interrupted: these results cover only part of the flight.")
     return lines

@@ -6,8 +6,8 @@ import numpy as np
 
 from ptctr_vio import measurements as m
 from ptctr_vio.estimation.geometry.lens import Lens
-from ptctr_vio.estimation.geometry.view import View, body_from_camera, slopes_of
-from ptctr_vio.rotations import as_matrix, nose, product, unit
+from ptctr_vio.estimation.geometry.projection import body_from_camera, paired_slopes
+from ptctr_vio.rotations import nose, product, unit
 
 LEAST_SHARED = 8
 LEAST_STEP_M, LEAST_FLOW = 3.0, 0.08
@@ -21,10 +21,10 @@ def corrected(
     """The ground must flow against GPS's step, in both photos of a pair."""
     mount, votes, last = body_from_camera((0.0, 0.0, 0.0)), np.zeros(len(attitudes)), None
     for index, (landmarks, attitude) in enumerate(zip(seen, attitudes, strict=True)):
-        view = View.of(landmarks, lens, as_matrix(attitude) @ mount, 1.0)
+        view = landmarks, product(attitude, mount)
         if last is not None:
             votes[index - 1 : index + 1] += _agreement(
-                last, view, places[index] - places[index - 1]
+                paired_slopes(lens, last, view), places[index] - places[index - 1]
             )
         last = view
     # A photo that overlaps no other goes with a neighbour that has the same recorded heading.
@@ -39,8 +39,8 @@ def corrected(
     ]
 
 
-def _agreement(earlier: View, later: View, step: complex) -> tuple[float, float]:
-    before, after = (slopes_of(each.rays) for each in earlier.shared_with(later))
+def _agreement(slopes: m.Points, step: complex) -> tuple[float, float]:
+    before, after = slopes
     if len(before) < LEAST_SHARED or abs(step) < LEAST_STEP_M:
         return 0.0, 0.0
     turn, flow = np.linalg.lstsq(

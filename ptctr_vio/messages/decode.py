@@ -108,6 +108,11 @@ def attitude(imu: Any) -> m.Attitude:
     return m.Attitude(stamp_of(imu), rotation, *variances, rates if has_rates else None, is_ned)
 
 
+def gimbal(message: Any) -> m.Gimbal:
+    is_ned = message.header.frame_id.lower().endswith("_ned")
+    return m.Gimbal(stamp_of(message), quaternion_of(message.quaternion), is_ned=is_ned)
+
+
 def range_(reading: Any) -> m.Range:
     metres, longest = reading.range, reading.max_range
     in_reach = metres >= reading.min_range and not 0.0 < longest <= metres
@@ -158,6 +163,7 @@ DECODERS: dict[str, Callable[[Any], m.Stamped]] = {
     "velocity": velocity,
     "odometry": odometry_velocity,
     "imu": attitude,
+    "gimbal": gimbal,
     "range": range_,
     "airspeed": lambda speed: m.Airspeed(stamp_of(speed), speed.vector.x),
     "gps": gps,

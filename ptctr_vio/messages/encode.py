@@ -61,6 +61,8 @@ def encode(classes: Classes, sample: m.Stamped) -> Any:
             message.altitude = float(sample.altitude_m)
             message.position_covariance[::4] = sample.variance, sample.variance, sample.up_variance
             message.position_covariance_type = 2 if sample.variance else 0  # Diagonal, or unknown.
+        case m.Gimbal():
+            set_quaternion(message.quaternion, sample.world_from_body)
         case m.Attitude():
             set_quaternion(message.orientation, sample.world_from_body)
             tilt = sample.tilt_variance

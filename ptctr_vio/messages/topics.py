@@ -19,6 +19,7 @@ LOCALIZER_INPUTS = {
     "velocity": "geometry_msgs/msg/TwistStamped",
     "odometry": ODOMETRY,
     "imu": "sensor_msgs/msg/Imu",
+    "gimbal": "geometry_msgs/msg/QuaternionStamped",
     "range": "sensor_msgs/msg/Range",
     "airspeed": "geometry_msgs/msg/Vector3Stamped",
     "gps": FIX,

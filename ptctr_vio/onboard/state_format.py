@@ -8,12 +8,20 @@ from typing import Any
 import numpy as np
 
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.checkpoint import Checkpoint
+from ptctr_vio.estimation.fusion.checkpoint import LASTING, Checkpoint
 from ptctr_vio.estimation.fusion.priors import NAVIGATION
 from ptctr_vio.geodesy import Anchor, Fix
 from ptctr_vio.settings import EstimatorSettings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+# Where each of version 2's entries now stands. The nine after its first seven were the attitude.
+_SINCE_VERSION_2 = {
+    **{index: index for index in range(7)},
+    **dict(enumerate(range(at.COMPASS, at.RANGE_SCALE), 16)),
+    23: at.FOCAL,
+    24: at.BARREL,
+    **dict(enumerate(range(at.RANGE_SCALE, at.SLOPE_EAST), 25)),
+}
 
 
 def to_text(saved: Checkpoint) -> str:
@@ -22,6 +30,8 @@ def to_text(saved: Checkpoint) -> str:
         "stamp_ns": saved.stamp,
         "velocity_mps": [saved.velocity_mps.real, saved.velocity_mps.imag],
         "velocity_variance": saved.velocity_variance,
+        "entries": saved.entries,
+        "steadiness": saved.steadiness,
         "mean": saved.mean.tolist(),
         "covariance": saved.covariance[np.triu_indices(len(saved.mean))].tolist(),
         "anchor": anchor and [anchor.position.real, anchor.position.imag, *anchor.fix],
@@ -42,19 +52,25 @@ def from_text(text: str, settings: EstimatorSettings) -> Checkpoint:
     motion = state["stamp_ns"], complex(*state["velocity_mps"]), state["velocity_variance"]
     if version == 1:
         return Checkpoint(*motion, *_from_version_1(state, settings))
-    if version != FORMAT_VERSION:
+    if version not in (2, FORMAT_VERSION):
         raise ValueError("the format is unknown")
-    covariance = np.zeros((at.SIZE, at.SIZE))
-    covariance[np.triu_indices(at.SIZE)] = state["covariance"]
+    mean = np.array(state["mean"], float)
+    covariance = np.zeros((len(mean),) * 2)
+    covariance[np.triu_indices(len(mean))] = state["covariance"]
+    covariance += np.triu(covariance, 1).T
+    places = _SINCE_VERSION_2 if version == 2 else dict(enumerate(state["entries"]))
+    if max(places) != len(mean) - 1 or not set(places.values()) <= set(LASTING):
+        raise ValueError("the entries are unknown")
     anchor = state["anchor"]
     return Checkpoint(
         *motion,
-        list(range(at.SIZE)),
-        np.reshape(state["mean"], at.SIZE),
-        covariance + np.triu(covariance, 1).T,
+        list(places.values()),
+        mean[list(places)],
+        covariance[np.ix_(list(places), list(places))],
         anchor and Anchor(complex(*anchor[:2]), Fix(*anchor[2:])),
         state["last_fix"] and tuple(state["last_fix"]),
         state["first_up_m"],
+        int(state.get("steadiness", 0)),
     )
 
 

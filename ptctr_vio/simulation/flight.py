@@ -22,6 +22,7 @@ SENSORS = {
     "altitude": ("altitude", sensors.altitude),
     "distance": ("imu_distance", sensors.distance),
     "imu": ("imu", sensors.imu),
+    "gimbal": ("gimbal", sensors.gimbal),
     "range": ("range", sensors.range_),
     "airspeed": ("airspeed", sensors.airspeed),
     "gps": ("gps", sensors.gps),
@@ -68,6 +69,7 @@ class Flight:
 
     def topics(self) -> list[str]:
         fitted = [t for name, (t, _) in SENSORS.items() if getattr(self.scenario, name).rate_hz]
+        fitted = [each for each in fitted if each != "gimbal" or self.world.gimbal == "reporting"]
         picture = m.Jpeg.topic if self._camera.encoding == "jpeg" else m.Packed.topic
         return ["ground_truth", "camera_info", *fitted, picture if self._render else "landmarks"]
 
@@ -100,15 +102,27 @@ class Flight:
 
     def _pictures(self) -> Iterator[Timed]:
         world, late_s = self.world, self.world.flaws.camera_late_s
-        built, noise = world.as_built(self._camera), world.rng("camera")
+        built, noise, shake = (
+            world.as_built(self._camera),
+            world.rng("camera"),
+            world.rng("vibration"),
+        )
         camera = (
-            rendering.RenderingCamera(built, world.ground, world.texture(built.focal_px), noise)
+            rendering.RenderingCamera(
+                built,
+                world.ground,
+                world.texture(built.focal_px),
+                noise,
+                world.effects,
+                world.rng("light"),
+            )
             if self._render
-            else LandmarkCamera(built, world.ground, world.rng("world"), noise)
+            else LandmarkCamera(
+                built, world.ground, world.rng("world"), noise, world.effects.readout_s
+            )
         )
         for times in times_of(self._camera, self.duration_s):
-            poses = self.path.position(times), world.world_from_camera(times)
-            for time, position, rotation in zip(times.tolist(), *poses, strict=True):
+            for time, shot in zip(times.tolist(), world.shots(times, shake), strict=True):
                 stamp = stamp_at(time + late_s + self._camera.clock_offset_s)
                 is_cloudy = self.scenario.faults.is_out("cloud", time)
-                yield time + late_s, camera.see(stamp, position, rotation, is_cloudy)
+                yield time + late_s, camera.see(stamp, shot, is_cloudy)

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 
+import cv2
 import numpy as np
 from numpy.random import Generator
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import gaussian_filter, map_coordinates
 
 from ptctr_vio.measurements import Floats
 from ptctr_vio.simulation.scenario import Terrain
 
 WAVES = 12
+TILE_M, CLEARING_M, THINGS, MARCHES = 512, 20, 300, 16
 FARTHEST = 6.0  # Ground further off than this many heights is lost in haze.
 
 
@@ -55,4 +57,35 @@ class ModelledGround(Ground):
         for _ in range(max(iterations, 10)):
             ends = origins + lengths[:, None] * rays
             lengths += 0.7 * (ends[:, 2] - self.height(ends)) / down
+        return np.where(lengths > 0.0, lengths, np.nan)
+
+
+class BuiltUpGround(Ground):
+    """Other ground with trees and roofs on it, but not where the flight starts."""
+
+    def __init__(self, bare: Ground, tallest_m: float, start: Floats, rng: Generator) -> None:
+        self._bare, self._tallest_m, self._start = bare, tallest_m, start
+        self._things = np.zeros((TILE_M, TILE_M), np.float32)
+        for east, north in rng.integers(CLEARING_M, TILE_M - CLEARING_M, (THINGS, 2)).tolist():
+            size, height = int(rng.integers(3, 10)), (rng.uniform(0.3, 1.0) * tallest_m,)
+            if rng.random() < 0.7:
+                cv2.circle(self._things, (east, north), size, height, -1)
+            else:
+                cv2.rectangle(
+                    self._things, (east, north), (east + size, north + 2 * size), height, -1
+                )
+        self._things = gaussian_filter(self._things, 1.2)
+
+    def height(self, points: Floats) -> Floats:
+        east, north = np.nan_to_num(np.atleast_2d(points)[:, :2] - self._start[:2]).T
+        things = map_coordinates(self._things, [north, east], order=1, mode="grid-wrap")
+        return self._bare.height(points) + things.reshape(points.shape[:-1])
+
+    def reach(self, origins: Floats, rays: Floats, iterations: int = 12) -> Floats:
+        """Come down from above the tallest, by steps that never pass far into anything."""
+        lengths, down = self._bare.reach(origins, rays, iterations), np.abs(rays[:, 2]) + 1e-9
+        lengths = np.maximum(lengths - self._tallest_m / down, 0.0)
+        for _ in range(MARCHES):
+            ends = origins + lengths[:, None] * rays
+            lengths += 0.5 * (ends[:, 2] - self.height(ends)).clip(-2.0, 4.0) / down
         return np.where(lengths > 0.0, lengths, np.nan)

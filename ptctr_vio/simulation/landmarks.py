@@ -5,13 +5,17 @@ from numpy.random import Generator
 
 from ptctr_vio.errors import InputError
 from ptctr_vio.measurements import Floats, Landmarks, Points
+from ptctr_vio.simulation.effects import Shot
 from ptctr_vio.simulation.ground import Ground
 from ptctr_vio.simulation.optics import Optics
 from ptctr_vio.simulation.scenario import Camera
 
 
 class LandmarkCamera:
-    def __init__(self, camera: Camera, ground: Ground, world: Generator, noise: Generator) -> None:
+    def __init__(
+        self, camera: Camera, ground: Ground, world: Generator, noise: Generator, readout_s: float
+    ) -> None:
+        self._readout_s = readout_s
         self._camera, self._ground, self._world, self._noise = camera, ground, world, noise
         self._optics = Optics(camera.calibration)
         spots = world.random((4096, 2)) * (np.array(camera.size_px) - 1)
@@ -24,9 +28,8 @@ class LandmarkCamera:
         self._ids = np.empty(0, np.int64)
         self._next_id = 0
 
-    def see(
-        self, stamp: int, position: Floats, world_from_camera: Floats, cloud: bool
-    ) -> Landmarks:
+    def see(self, stamp: int, shot: Shot, cloud: bool) -> Landmarks:
+        position, world_from_camera = shot[:2]
         if cloud:
             self._points, self._ids = self._points[:0], self._ids[:0]
         elif self._camera.layout == "paper":
@@ -34,6 +37,13 @@ class LandmarkCamera:
         else:
             self._renew(position, world_from_camera)
         x, y = _on_image_plane(self._points, position, world_from_camera)
+        if self._readout_s:
+            rows = (self._optics.pixels(x, y).imag / self._camera.size_px[1] - 0.5).clip(-0.5, 0.5)
+            x, y = _on_image_plane(
+                shot.seen_after(self._points[:, :3], rows * self._readout_s),
+                position,
+                world_from_camera,
+            )
         if bound := np.radians(self._camera.noise_deg):
             x, y = np.tan(np.arctan([x, y]) + self._noise.uniform(-bound, bound, (2, len(x))))
         return Landmarks(stamp, self._ids, self._spoiled(self._optics.pixels(x, y)))

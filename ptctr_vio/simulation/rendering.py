@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from ptctr_vio.measurements import Floats, Image, Jpeg, Packed
+from ptctr_vio.measurements import Image, Jpeg, Packed
+from ptctr_vio.simulation.effects import Drawn, Shot
 from ptctr_vio.simulation.ground import Ground
 from ptctr_vio.simulation.optics import Optics
 from ptctr_vio.simulation.scenario import Camera
@@ -14,6 +15,7 @@ from ptctr_vio.simulation.texture import HAZE, Texture
 
 WIDTH = 800
 CELL = 8  # Rays are cast once for this many pixels each way, and interpolated between.
+CLOSE, FINER = 0.3, 16.0  # With fewer texels to a pixel, a texture this much finer shows too.
 ROW_PADDING = 32
 THERMAL_LEVEL = 29_000  # 290 K, in hundredths.
 
@@ -46,28 +48,61 @@ def packed(picture: Image, encoding: str) -> Jpeg | Packed:
 
 
 class RenderingCamera:
-    def __init__(self, camera: Camera, ground: Ground, texture: Texture, noise: Generator) -> None:
+    def __init__(
+        self,
+        camera: Camera,
+        ground: Ground,
+        texture: Texture,
+        noise: Generator,
+        effects: Drawn,
+        light: Generator,
+    ) -> None:
+        self._effects, self._light, self._gain = effects, light, 0.0
+        self._sunlight = np.array([*light.uniform(-0.4, 0.4, 2), -1.0])
         self._camera, self._ground, self._texture, self._noise = camera, ground, texture, noise
         width, height = camera.size_px
         u, v = ((np.arange(-1, side // CELL + 1) + 0.5) * CELL - 0.5 for side in (width, height))
         self._grid = len(v), len(u)
         self._rays = Optics(camera.calibration).rays((u + 1j * v[:, None]).ravel())
+        self._rows = np.repeat(v / height - 0.5, len(u))
         grey_levels = 2.0 if camera.noise_px or camera.noise_deg else 0.0
         self._grain = (grey_levels * noise.standard_normal((2 * height, width))).astype(np.float32)
 
-    def see(self, stamp: int, position: Floats, world_from_camera: Floats, cloud: bool) -> Image:
+    def see(self, stamp: int, shot: Shot, cloud: bool) -> Image:
         width, height = self._camera.size_px
         if cloud:
             picture = np.full((height, width), HAZE, np.float32)
         else:
-            picture = self._draw(position, world_from_camera)
+            exposure_s = self._effects.exposure_s
+            moments_s = (-exposure_s / 3.0, 0.0, exposure_s / 3.0) if exposure_s else (0.0,)
+            picture = np.mean([self._draw(shot, each) for each in moments_s], axis=0)
+            self._gain = (
+                0.95 * self._gain + 0.31 * self._effects.flicker * self._light.standard_normal()
+            )
+            picture *= self._shadow(shot) * np.float32(np.exp(self._gain))
         row = self._noise.integers(height)
         return Image(stamp, cv2.convertScaleAbs(picture + self._grain[row : row + height]))
 
-    def _draw(self, position: Floats, world_from_camera: Floats) -> np.ndarray:
-        rays = self._rays @ world_from_camera.T
-        lengths = self._ground.reach(position, rays, iterations=5)
-        texels = self._texture.texels(position + np.nan_to_num(lengths[:, None] * rays))
+    def _shadow(self, shot: Shot) -> np.ndarray | float:
+        x, y, z = self._sunlight @ shot.world_from_camera
+        height_m = float(shot.position[2] - self._ground.height(shot.position))
+        if not self._effects.shadow_m or z < 0.5:
+            return 1.0
+        centre = complex(Optics(self._camera.calibration).pixels(x / z, y / z))
+        radius_px = self._effects.shadow_m * self._camera.focal_px / max(height_m, 0.1)
+        light = np.ones(self._camera.size_px[::-1], np.float32)
+        cv2.circle(light, (round(centre.real), round(centre.imag)), round(radius_px), (0.55,), -1)
+        return cv2.blur(light, (5, 5))
+
+    def _draw(self, shot: Shot, later_s: float) -> np.ndarray:
+        seconds = (later_s + self._rows * self._effects.readout_s)[:, None]
+        rays, origins = (
+            self._rays @ shot.world_from_camera.T,
+            shot.position + seconds * shot.velocity,
+        )
+        rays += seconds * np.cross(shot.rate, rays)
+        lengths = self._ground.reach(origins, rays, iterations=5)
+        texels = self._texture.texels(origins + np.nan_to_num(lengths[:, None] * rays))
         fine, sky = (
             cv2.resize(each.reshape(*self._grid, -1), None, fx=CELL, fy=CELL)[
                 CELL:-CELL, CELL:-CELL
@@ -75,5 +110,9 @@ class RenderingCamera:
             for each in (texels, np.isnan(lengths).astype(np.float32))
         )
         picture = self._texture.at(fine)
+        texels_across = np.abs(fine[0, 0] - fine[-1, -1]).sum()
+        if self._texture.repeats and texels_across < CLOSE * fine.shape[1]:  # Grass and gravel.
+            grain = self._texture.at((fine * FINER) % len(self._texture.grey)) - 120.0
+            picture += grain * min(1.0, 2.0 - 2.0 * texels_across / (CLOSE * fine.shape[1]))
         picture[sky > 0.0] = HAZE
         return picture

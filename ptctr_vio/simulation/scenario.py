@@ -15,7 +15,7 @@ BUILT_IN = {
     path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))
 }
 MAX_DURATION_S = 86_400.0
-OUTAGES = ("cloud", "camera", "altitude", "distance", "imu", "range", "airspeed", "gps")
+OUTAGES = ("cloud", "camera", "altitude", "distance", "imu", "gimbal", "range", "airspeed", "gps")
 _OF_A_NUMBER = ("stuck", "jump", "drag", "scale")
 LIES = {
     "camera": ("stuck", "fixed", "flicker", "turned", "mirrored", "resized", "cropped", "binned"),
@@ -26,6 +26,7 @@ LIES = {
     "airspeed": _OF_A_NUMBER,
     "gps": ("stuck", "jump", "drag"),
 }
+GIMBALS = ("none", "silent", "reporting")
 ENCODINGS = ("jpeg", "mono8", "mono16", "bgr8", "yuyv", "nv12", "nv21", "nv24")
 
 
@@ -36,6 +37,9 @@ class Waypoint:
     up_m: float = setting(REQUIRED, "Height above the datum.", -1e4, 1e5)
     speed_mps: float = setting(0.0, "Speed toward this point; 0 for the motion's.", 0, 1000)
     hold_s: float = setting(0.0, "Time to hover here.", 0, MAX_DURATION_S)
+    yaw_deg: float | None = setting(
+        None, "A multicopter's nose on leaving, anticlockwise from east; auto keeps it.", -1e5, 1e5
+    )
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class Motion:
     turbulence_deg: float = setting(0.0, "RMS roll from gusts; pitch gets two thirds.", 0, 30)
     crab_deg: float = setting(0.0, "Greatest angle between nose and track.", 0, 90)
     stabilised: bool = setting(False, "The body stays level and points north.")
+    multicopter: bool = setting(False, "It leans to accelerate, and points as the waypoints say.")
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,7 @@ class Terrain:
     elevation_m: float = setting(0.0, "Mean height of the ground.", -1e4, 1e4)
     hills_m: float = setting(0.0, "RMS height of the hills.", 0, 3000)
     wavelengths_m: tuple[float, float] = setting((3e3, 2e4), "Shortest and longest.", 1)
+    things_m: float = setting(0.0, "Greatest height of trees and roofs.", 0, 100)
     heights: str = setting("", "A georeferenced height model, in place of the hills.")
     pictures: tuple[str, ...] = setting((), "Georeferenced pictures to drape over the ground.")
 
@@ -154,6 +160,43 @@ class Imu(Sensor):
         0.0, "Heading error that goes with the sine of the heading, at a random phase.", 0, 45
     )
     states_covariance: bool = setting(True, "False for MAVROS's placeholder.")
+
+
+@dataclass(frozen=True)
+class Gimbal(Sensor):
+    kinds: tuple[str, ...] = setting(
+        ("none",), "What carries the camera: none, silent or reporting. The seeds take turns."
+    )
+    tilt_deg: float = setting(
+        0.0, "How far ahead it looks now and then; half that if silent.", 0, 80
+    )
+    pan_deg: float = setting(0.0, "How far aside it looks now and then.", 0, 180)
+
+    def __post_init__(self) -> None:
+        if not self.kinds or not set(self.kinds) <= set(GIMBALS):
+            raise InputError(f"gimbal.kinds must list some of {', '.join(GIMBALS)}")
+
+
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Effects:
+    """What real aircraft have. Each seed draws a size between the least and the greatest."""
+
+    gusts_mps: Span = setting((0.0, 0.0), "RMS of quick changes of the wind.", 0, 20)
+    gust_s: Span = setting((2.0, 8.0), "Their correlation time.", 0.5, 60)
+    dutch_roll_deg: Span = setting((0.0, 0.0), "Swing of a wing's nose; it rolls more.", 0, 20)
+    rudder_trim_deg: Span = setting((0.0, 0.0), "A wing's steady sideslip.", -30, 30)
+    vibration_deg: Span = setting((0.0, 0.0), "RMS shake of the camera, which imu misses.", 0, 5)
+    lean_share: Span = setting(
+        (0.0, 0.0), "Share of an acceleration that imu takes for a tilt.", 0, 1
+    )
+    lever_arm_m: Span = setting((0.0, 0.0), "From the camera to the GPS antenna.", 0, 20)
+    readout_s: Span = setting((0.0, 0.0), "Of a rolling shutter.", 0, 0.2)
+    exposure_s: Span = setting((0.0, 0.0), "Blurs rendered pictures.", 0, 0.2)
+    flicker: Span = setting((0.0, 0.0), "RMS relative change of their brightness.", 0, 1)
+    shadow_m: Span = setting((0.0, 0.0), "Radius of the aircraft's own shadow in them.", 0, 20)
 
 
 @dataclass(frozen=True)
@@ -245,9 +288,11 @@ class Scenario:
     altitude: Altimeter = setting(Altimeter(), "")
     distance: Odometer = setting(Odometer(), "")
     imu: Imu = setting(Imu(), "")
+    gimbal: Gimbal = setting(Gimbal(rate_hz=25.0), "")
     range: RangeFinder = setting(RangeFinder(), "")
     airspeed: Pitot = setting(Pitot(rate_hz=0.0), "")
     gps: Receiver = setting(Receiver(rate_hz=0.0), "")
+    effects: Effects = setting(Effects(), "")
     faults: Faults = setting(Faults(), "")
 
     @property
@@ -272,6 +317,7 @@ _ERRORS = {
     "range": "noise_m scale_error",
     "airspeed": "noise_mps scale_error",
     "gps": "noise_m",
+    "effects": "vibration_deg lean_share lever_arm_m readout_s exposure_s flicker shadow_m",
 }
 
 
@@ -307,6 +353,8 @@ def scenario_from(document: dict[str, Any], folder: Path = Path()) -> Scenario:
         raise InputError("camera.rate_hz must be above 0")
     if len(scenario.motion.waypoints) == 1 and not scenario.motion.waypoints[0].hold_s:
         raise InputError("motion.waypoints needs a second point, or a hold_s")
+    if scenario.motion.multicopter and not scenario.motion.waypoints:
+        raise InputError("motion.multicopter needs motion.waypoints")
     if scenario.terrain.pictures and scenario.map.pixel_m:
         raise InputError(
             "map.pixel_m must be 0 with terrain.pictures; give the localizer a real map"

@@ -1,6 +1,6 @@
 """What each sensor but the camera reports of a flight, as (true time, sample)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import ceil, inf, radians
 from typing import Any
 
@@ -11,13 +11,15 @@ from scipy.spatial.transform import Rotation
 from ptctr_vio import measurements as m
 from ptctr_vio.geodesy import Anchor, Fix, around
 from ptctr_vio.simulation.scenario import Sensor
-from ptctr_vio.simulation.trajectory import wander
+from ptctr_vio.simulation.trajectory import GRAVITY, wander
 from ptctr_vio.simulation.world import World
 
 START = 1_700_000_000 * m.SECOND
 CHUNK = 1024  # Samples computed at once.
 PLACEHOLDER = 1.0  # The variance that MAVROS states until it is configured.
 GPS_HEIGHT_NOISE = 2.0  # Times the horizontal noise, as the satellites' geometry has it.
+ANTENNA = -0.8, 0.0, 0.6  # Its direction from the camera, in the body's axes.
+LEANING_S = 3.0  # Over which an autopilot's filter takes an acceleration for gravity.
 GPS_DATUM_M = 30.0  # The ellipsoid is not the altimeter's datum.
 
 Timed = tuple[float, m.Stamped]
@@ -60,22 +62,42 @@ def distance(world: World, rng: Generator) -> Iterator[Timed]:
 
 
 def imu(world: World, rng: Generator) -> Iterator[Timed]:
+    return _attitudes(world, rng, world.scenario.imu, world.path.world_from_body, m.Attitude)
+
+
+def gimbal(world: World, rng: Generator) -> Iterator[Timed]:
+    if world.gimbal == "reporting":
+        yield from _attitudes(world, rng, world.scenario.gimbal, world.world_from_carrier, m.Gimbal)
+
+
+def _attitudes(
+    world: World,
+    rng: Generator,
+    timing: Sensor,
+    truth: Callable[[m.Floats], Rotation],
+    kind: type[m.Attitude],
+) -> Iterator[Timed]:
+    """A gimbal has a filter like the autopilot's, and takes its heading from the same compass."""
     sensor, flaws = world.scenario.imu, world.flaws
     tilt, heading = radians(sensor.tilt_deg), radians(sensor.heading_deg)
     stated = max(tilt, 1e-6) ** 2, max(heading, 1e-6) ** 2
     stated = stated if sensor.states_covariance else (PLACEHOLDER, PLACEHOLDER)
     memories_s = [sensor.correlation_s] * 2 + [sensor.heading_correlation_s or sensor.correlation_s]
     errors: m.Floats = rng.standard_normal((1, 3))
-    for times in times_of(sensor, world.duration_s):
-        errors = wander(rng, len(times), np.multiply(memories_s, sensor.rate_hz), errors[-1])
-        true = world.path.world_from_body(times)
+    for times in times_of(timing, world.duration_s):
+        errors = wander(rng, len(times), np.multiply(memories_s, timing.rate_hz), errors[-1])
+        true = truth(times)
         nose = true.apply([1.0, 0.0, 0.0])
         swing = np.sin(np.arctan2(nose[:, 1], nose[:, 0]) + flaws.compass_phase)
         turns = errors * [tilt, tilt, heading]
         turns[:, 2] += radians(sensor.heading_bias_deg + flaws.compass_deg)
         turns[:, 2] += radians(sensor.compass_swing_deg) * swing
+        gained = world.path.velocity(times) - world.path.velocity(times - LEANING_S)
+        turns += (
+            world.effects.lean_share * np.cross(gained, [0.0, 0.0, 1.0]) / (LEANING_S * GRAVITY)
+        )
         for time, q in _rows(times, (Rotation.from_rotvec(turns) * true).as_quat()):
-            yield time, m.Attitude(stamp_at(time), tuple(q), *stated)
+            yield time, kind(stamp_at(time), tuple(q), *stated)
 
 
 def range_(world: World, rng: Generator) -> Iterator[Timed]:
@@ -107,7 +129,12 @@ def gps(world: World, rng: Generator) -> Iterator[Timed]:
     errors: m.Floats = rng.standard_normal((1, 3))
     for times in times_of(sensor, world.duration_s):
         errors = wander(rng, len(times), sensor.correlation_s * sensor.rate_hz, errors[-1])
-        for time, (east, north, up) in _rows(times, world.path.position(times) + errors * sigmas):
+        arm = world.path.world_from_body(times).apply(
+            np.multiply(ANTENNA, world.effects.lever_arm_m)
+        )
+        for time, (east, north, up) in _rows(
+            times, world.path.position(times) + arm + errors * sigmas
+        ):
             anchor = anchor.moved_to(complex(east, north), up)
             fix = anchor.fix
             if world.is_georeferenced:

@@ -10,10 +10,15 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from ptctr_vio.files.table import read_table
 from ptctr_vio.measurements import Floats
+from ptctr_vio.simulation.effects import Drawn
 from ptctr_vio.simulation.scenario import MAX_DURATION_S, Motion, Scenario, Wind
 
 STEP_S = 0.05
 GRAVITY = 9.81
+DRAG, GIVES_WAY_S = (
+    0.2,
+    0.3,
+)  # A multicopter's: m/s^2 for each m/s; and metres for each m/s of a gust.
 
 
 class Trajectory:
@@ -28,10 +33,14 @@ class Trajectory:
         steps = np.hypot(*np.diff(self._positions[:2]))
         self._flown = np.concatenate([[0.0], np.cumsum(steps)])
         self._airspeed = np.linalg.norm(np.gradient(positions - blown, times, axis=0), axis=1)
+        self._velocity = np.gradient(self._positions, times, axis=1)
         self.end_s = float(times[-1])
 
     def position(self, times: Floats) -> Floats:
         return np.column_stack([np.interp(times, self._times, axis) for axis in self._positions])
+
+    def velocity(self, times: Floats) -> Floats:
+        return np.column_stack([np.interp(times, self._times, axis) for axis in self._velocity])
 
     def world_from_body(self, times: Floats) -> Rotation:
         return self._attitude(np.clip(times, 0.0, self.end_s))
@@ -43,7 +52,9 @@ class Trajectory:
         return np.interp(times, self._times, self._airspeed)
 
 
-def plan(scenario: Scenario, rng: Generator, weather: Generator) -> Trajectory:
+def plan(
+    scenario: Scenario, effects: Drawn, rng: Generator, weather: Generator, gusty: Generator
+) -> Trajectory:
     motion = scenario.motion
     if motion.log:
         times, positions, world_from_body = _logged(Path(motion.log))
@@ -51,15 +62,24 @@ def plan(scenario: Scenario, rng: Generator, weather: Generator) -> Trajectory:
     times = np.arange(round(scenario.duration_s / STEP_S) + 41) * STEP_S
     course, phases, sides, gusts = (np.random.default_rng(s) for s in rng.integers(2**63, size=4))
     if motion.waypoints:
-        times, positions = _through_waypoints(motion, times)
-        blown = _blown(scenario.wind, times, weather)
-    else:
-        blown = _blown(scenario.wind, times, weather)
+        times, positions, yaw = _through_waypoints(motion, times)
+    wind = _gusts(effects, times, gusty)
+    blown = _blown(scenario.wind, times, weather) + np.cumsum(wind, axis=0) * STEP_S
+    if not motion.waypoints:
         positions = _cruise(motion, times, course, sides) + blown
     if motion.stabilised:
         angles = np.tile([np.pi / 2, 0.0, 0.0], (len(times), 1))
+    elif motion.multicopter:
+        aloft = ((positions[:, 2:] - positions[0, 2]) / 3.0).clip(0.0, 1.0)
+        positions += GIVES_WAY_S * aloft * gaussian_filter1d(wind, 0.7 / STEP_S, 0)
+        angles = _leaning_angles(motion, positions, blown, aloft, yaw, gusts)
     else:
         angles = _flown_angles(motion, times, positions - blown, phases, gusts)
+        swing = np.radians(effects.dutch_roll_deg) * np.exp(
+            2j * np.pi * times / gusty.uniform(2, 5)
+        )
+        angles[:, 0] += swing.imag + np.radians(effects.rudder_trim_deg)
+        angles[:, 2] += 1.5 * swing.real
     return Trajectory(times, positions, Rotation.from_euler("ZYX", angles), blown)
 
 
@@ -87,14 +107,17 @@ def _logged(path: Path) -> tuple[Floats, Floats, Rotation]:
     return times - times[0], positions, Rotation.from_quat(quaternions)
 
 
-def _through_waypoints(motion: Motion, times: Floats) -> tuple[Floats, Floats]:
+def _through_waypoints(motion: Motion, times: Floats) -> tuple[Floats, Floats, Floats]:
     knots: list[Floats] = []
+    yaw = motion.waypoints[0].yaw_deg or 0.0
     for point in motion.waypoints:
         here, arrival = np.array([point.east_m, point.north_m, point.up_m]), 0.0
         if knots:
             speed = point.speed_mps or motion.speed_mps
-            arrival = knots[-1][0] + float(np.linalg.norm(here - knots[-1][1:])) / speed
-        knots += [np.r_[arrival, here], np.r_[arrival + point.hold_s, here]]
+            arrival = knots[-1][0] + float(np.linalg.norm(here - knots[-1][1:4])) / speed
+        earlier, yaw = yaw, yaw if point.yaw_deg is None else point.yaw_deg
+        knots.append(np.r_[arrival, here, earlier if point.hold_s else yaw])
+        knots.append(np.r_[arrival + point.hold_s, here, yaw])
     when, *where = np.transpose(knots)
     times = times[: max(int(np.searchsorted(times, when[-1] + 1e-9)), 2)]
     positions = np.column_stack([np.interp(times, when, axis) for axis in where])
@@ -103,7 +126,7 @@ def _through_waypoints(motion: Motion, times: Floats) -> tuple[Floats, Floats]:
         for _ in range(2):
             steps = uniform_filter1d(steps, round(motion.corner_s / STEP_S / 2), 0, mode="nearest")
         positions[1:] = positions[0] + np.cumsum(steps, axis=0)
-    return times, positions
+    return times, positions[:, :3], np.radians(positions[:, 3])
 
 
 def _cruise(motion: Motion, times: Floats, start: Generator, sides: Generator) -> Floats:
@@ -141,6 +164,25 @@ def _blown(wind: Wind, times: Floats, rng: Generator) -> Floats:
     velocity = np.interp(times, seconds, mean + wind.wander_mps * changes.dot([1.0, 1j]))
     blown = np.cumsum(velocity * np.diff(times, prepend=0.0))
     return np.column_stack([blown.real, blown.imag, np.zeros(len(times))])
+
+
+def _gusts(effects: Drawn, times: Floats, rng: Generator) -> Floats:
+    changes = wander(rng, len(times), effects.gust_s / STEP_S, rng.standard_normal(3))
+    return gaussian_filter1d(changes, 0.3 / STEP_S, 0) * effects.gusts_mps * [1.0, 1.0, 0.0]
+
+
+def _leaning_angles(
+    motion: Motion, positions: Floats, blown: Floats, aloft: Floats, yaw: Floats, gusts: Generator
+) -> Floats:
+    """Yaw, pitch and roll of a multicopter, whose thrust must accelerate it and beat its drag."""
+    velocity, wind = (np.gradient(each, STEP_S, axis=0) for each in (positions, blown))
+    push = np.gradient(velocity, STEP_S, axis=0) + DRAG * aloft * (velocity - wind)
+    lean = push.dot([1.0, 1j, 0.0]) * np.exp(-1j * yaw) / GRAVITY
+    shake = gaussian_filter1d(gusts.standard_normal((len(yaw), 2)), 0.15 / STEP_S, 0)
+    shake *= aloft * np.radians(motion.turbulence_deg) / shake.std()
+    return np.column_stack(
+        [yaw, np.arctan(lean.real) + shake[:, 0], shake[:, 1] - np.arctan(lean.imag)]
+    )
 
 
 def _flown_angles(

@@ -8,7 +8,8 @@ from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
 from ptctr_vio.measurements import Floats
-from ptctr_vio.simulation.ground import Ground, ModelledGround
+from ptctr_vio.simulation.effects import Drawn, Shot
+from ptctr_vio.simulation.ground import BuiltUpGround, Ground, ModelledGround
 from ptctr_vio.simulation.optics import mount
 from ptctr_vio.simulation.scenario import Camera, Scenario
 from ptctr_vio.simulation.texture import HAZE, Texture
@@ -18,10 +19,12 @@ if TYPE_CHECKING:
     from ptctr_vio.simulation.draping import Sheet
 
 MODEL_CELL_M = 10.0
+SETTLING_S = 20.0  # A gimbal looks straight down for this long at both ends of a flight.
 # New streams go at the end, so that a scenario and seed stay the flight that they were.
 _STREAMS = (
     *("motion", "ground", "world", "camera", "altitude", "distance", "imu", "range", "faults"),
     *("wind", "flaws", "airspeed", "gps", "lies", "map"),
+    *("effects", "gusts", "things", "gimbal", "vibration", "light"),
 )
 
 
@@ -57,13 +60,20 @@ class Flaws:
 class World:
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self.scenario, self._seed = scenario, seed
-        self.path = plan(scenario, self.rng("motion"), self.rng("wind"))
+        self.effects = Drawn.of(scenario.effects, self.rng("effects"))
+        self.gimbal = scenario.gimbal.kinds[seed % len(scenario.gimbal.kinds)]
+        self.path = plan(scenario, self.effects, *map(self.rng, ("motion", "wind", "gusts")))
         self.flaws = Flaws.drawn(scenario, self.rng("flaws"))
         self.duration_s = min(scenario.duration_s, self.path.end_s)
         self.ground = Ground(scenario.terrain, self.rng("ground"))
         if scenario.terrain.heights:
             sheet = self.sheet(MODEL_CELL_M)
             self.ground = ModelledGround(sheet.read([scenario.terrain.heights]), sheet.cells)
+        if scenario.terrain.things_m:
+            start = self.path.position(np.zeros(1))[0]
+            self.ground = BuiltUpGround(
+                self.ground, scenario.terrain.things_m, start, self.rng("things")
+            )
         askew = Rotation.from_rotvec(np.radians(self.flaws.mount_deg))
         self.body_from_camera = askew * mount(scenario.camera.mount_deg)
 
@@ -71,8 +81,31 @@ class World:
         """Each part has its own numbers, so changing one sensor leaves the others as they were."""
         return np.random.default_rng([self._seed, _STREAMS.index(stream)])
 
+    def world_from_carrier(self, times: Floats) -> Rotation:
+        """Of the body, or of a gimbal that keeps level and now and then looks ahead and aside."""
+        body, gimbal = self.path.world_from_body(times), self.scenario.gimbal
+        if self.gimbal == "none":
+            return body
+        nose, phases = body.apply([1.0, 0.0, 0.0]), self.rng("gimbal").uniform(0.0, 2 * np.pi, 2)
+        pan, tilt = (3.0 * np.sin(times / [[19.0], [29.0]] + phases[:, None]) - 1.0).clip(0.0, 1.0)
+        aloft = (times / SETTLING_S - 1.0).clip(0.0, 1.0) * (
+            (self.duration_s - times) / SETTLING_S - 1.0
+        ).clip(0.0, 1.0)
+        tilt *= aloft * np.radians(gimbal.tilt_deg) * (0.5 if self.gimbal == "silent" else 1.0)
+        yaw = np.arctan2(nose[:, 1], nose[:, 0]) + aloft * pan * np.radians(gimbal.pan_deg)
+        return Rotation.from_euler("ZY", np.column_stack([yaw, -tilt]))
+
     def world_from_camera(self, times: Floats) -> Floats:
-        return (self.path.world_from_body(times) * self.body_from_camera).as_matrix()
+        return (self.world_from_carrier(times) * self.body_from_camera).as_matrix()
+
+    def shots(self, times: Floats, rng: Generator) -> list[Shot]:
+        before, after = (self.world_from_carrier(times + each) for each in (-0.01, 0.01))
+        shake = np.radians(self.effects.vibration_deg) * rng.standard_normal((len(times), 3))
+        rotations = Rotation.from_rotvec(shake).as_matrix() @ self.world_from_camera(times)
+        rates = (after * before.inv()).as_rotvec() / 0.02
+        return list(
+            map(Shot, self.path.position(times), rotations, self.path.velocity(times), rates)
+        )
 
     @property
     def is_georeferenced(self) -> bool:

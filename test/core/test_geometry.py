@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 from benchmarks.paper_system import paper_system
 from ptctr_vio import rotations
 from ptctr_vio.estimation.geometry.frame_system import FrameSystem, StepSolver
-from ptctr_vio.estimation.geometry.lens import Lens
-from ptctr_vio.estimation.geometry.view import body_from_camera
+from ptctr_vio.estimation.geometry.lens import Lens, Optics
+from ptctr_vio.estimation.geometry.projection import body_from_camera
 from ptctr_vio.geodesy import Fix
 from ptctr_vio.measurements import Calibration
 from ptctr_vio.solver import minimize
@@ -101,9 +101,9 @@ def test_the_lens_inverts_opencvs_projection(model, coefficients, seed):
     lens = Lens(Calibration(1600, 1200, tuple(k.ravel()), model, coefficients))
     found = lens.undistort(pixels.reshape(-1, 2) @ [1, 1j])
     np.testing.assert_allclose(found, points @ [1, 1j], atol=1e-6)
-    for barrelled in map(lens.with_barrel, (-0.1, 0.0, 0.4)):
-        raw = pixels.reshape(-1, 2) @ [1, 1j]
-        np.testing.assert_allclose(barrelled.distort(barrelled.undistort(raw)), raw, atol=0.02)
+    for optics in (Optics(barrel=-0.1), Optics(), Optics(barrel=0.4, rim=-0.05)):
+        raw = lens.distort(found * optics.gain(found), optics)
+        np.testing.assert_allclose(raw, pixels.reshape(-1, 2) @ [1, 1j], atol=0.02)
 
 
 def test_a_pixel_past_the_lens_models_fold_has_no_ray():
@@ -112,9 +112,9 @@ def test_a_pixel_past_the_lens_models_fold_has_no_ray():
 
 
 def test_the_default_mount_has_the_image_top_toward_the_nose():
-    right, down, axis = body_from_camera((0, 0, 0)).T
-    assert (right.tolist(), down.tolist(), axis.tolist()) == ([0, -1, 0], [-1, 0, 0], [0, 0, -1])
-    assert body_from_camera((0, -30, 0))[0, 2] == pytest.approx(0.5)  # It looks ahead.
+    axes = rotations.as_matrix(body_from_camera((0, 0, 0))).T
+    np.testing.assert_allclose(axes, [[0, -1, 0], [-1, 0, 0], [0, 0, -1]], atol=1e-12)
+    assert rotations.as_matrix(body_from_camera((0, -30, 0)))[0, 2] == pytest.approx(0.5)  # Ahead.
 
 
 @given(seeds, st.floats(0, 1))

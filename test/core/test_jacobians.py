@@ -5,88 +5,86 @@ from functools import cache
 import numpy as np
 import pytest
 from flying import fly, samples
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
 
-from ptctr_vio.estimation.fusion import (
-    attitude,
-    basis,
-    filter,
-    map_fix,
-    terrain,
-    vision,
-    wind,
-)
+from ptctr_vio.estimation.fusion import filter, vision
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.gaussian import Gaussian
-from ptctr_vio.estimation.fusion.optics import TURN_BY_BEND
-from ptctr_vio.estimation.geometry.alignment import SIZE, linearise
-from ptctr_vio.estimation.geometry.frame_system import FrameSystem, StepSolver
-from ptctr_vio.estimation.geometry.step import sensitivity
-from ptctr_vio.estimation.geometry.view import slopes_by_turn, slopes_of
+from ptctr_vio.estimation.fusion.sources import attitude, map_fix, motion, terrain
+from ptctr_vio.estimation.geometry import msckf
+from ptctr_vio.estimation.geometry.lens import Optics
+from ptctr_vio.estimation.geometry.projection import by_turn, project, rays_of
+from ptctr_vio.estimation.geometry.triangulation import RELIEF, Plane, triangulate
+from ptctr_vio.estimation.geometry.window import Window
 from ptctr_vio.map_query import Ground, MapFix
-from ptctr_vio.rotations import from_turn, rotated
 
 seeds = st.integers(0, 2**32 - 1)
 H = 1e-6
-
-
-def turned(slopes, turn):
-    rays = -np.column_stack([slopes.real, slopes.imag, np.ones(len(slopes))])
-    return slopes_of(rotated(rays, from_turn(*turn)))
-
-
-def slopes(seed, count=30):
-    return np.random.default_rng(seed).uniform(-0.6, 0.6, 2 * count).view(complex)
+DOWN = Rotation.from_quat([1, 0, 0, 0])
 
 
 @given(seeds)
-def test_slopes_by_turn(seed):
-    s = slopes(seed)
-    numeric = [(turned(s, turn) - s) / H for turn in H * np.eye(3)]
-    np.testing.assert_allclose(slopes_by_turn(s), numeric, atol=1e-5)
-
-
-@given(seeds)
-def test_the_alignments_terms(seed):
-    s0, x = slopes(seed), np.r_[[0.0] * 6, 0.05, -0.06, 0.002, [0.0] * 5]
-    motion = complex(*x[6:8]) + x[8] * s0
-    s1 = s0 + motion
-
-    def misfit(y):
-        terms, _ = linearise(y.tolist(), turned(s0, y[:3]), turned(s1, y[3:6]))
-        return terms[-1]
-
-    numeric = [(misfit(x + step) - misfit(x)) / H for step in H * np.eye(SIZE)]
-    np.testing.assert_allclose(linearise(x.tolist(), s0, s1)[0][:-1], numeric, atol=1e-4)
-
-
-@given(seeds)
-def test_the_steps_sensitivity_to_a_turn(seed):
-    s0, step, depth = slopes(seed, 200), 3 + 4j, 1000.0
-
-    def solved(turn):
-        flow = turned(s0 + step / depth, turn) - s0
-        system = FrameSystem(s0, flow, flow.mean())
-        climb = system.climb(abs(step), None, 1e-9).metres
-        found = StepSolver().solve(system, abs(step), climb)[0]
-        inverse_depth = (flow / (found - climb * (s0 + flow))).real.mean()
-        return np.array([found.real, found.imag, climb]) * inverse_depth * depth
-
-    numeric = np.transpose([(solved(turn) - solved([0, 0, 0])) / H for turn in H * np.eye(3)])
+def test_the_projection(seed):
+    rng = np.random.default_rng(seed)
+    camera = Rotation.from_rotvec(rng.normal(0, 0.3, 3)) * DOWN
+    points = rng.uniform(-0.6, 0.6, 60).view(complex)
+    rays = rays_of(points, camera.as_matrix())
+    found, by_direction = project(rays, camera.as_matrix())
+    np.testing.assert_allclose(found, points, atol=1e-12)
+    steps = H * np.eye(3)
+    moved = [project(rays + step[:, None], camera.as_matrix())[0] for step in steps]
+    turned = [project(rays, (Rotation.from_rotvec(step) * camera).as_matrix())[0] for step in steps]
+    np.testing.assert_allclose(by_direction, (moved - points) / H, atol=1e-5)
     np.testing.assert_allclose(
-        sensitivity(s0 + step / depth, step, depth)[0], numeric, atol=0.005 * depth
+        by_turn(points, camera.as_matrix()), (turned - points) / H, atol=1e-5
     )
 
 
-@pytest.mark.parametrize("shape", [0.56, 0.75, 1.0, 1.33])
-def test_the_turn_that_a_bend_passes_for(shape):
-    s = slopes(0, 2000)
-    s = shape * s.real + 1j * s.imag
-    added = ((s + H) * abs(s + H) ** 2 - s * abs(s) ** 2) / H
-    terms = np.array([np.ones(len(s)), slopes_by_turn(s)[1]]).view(float).T
-    turn = np.linalg.lstsq(terms, added.view(float), rcond=None)[0][1]
-    assert turn == pytest.approx(TURN_BY_BEND, rel=0.12)
+def scene(seed, count=12, views=3):
+    """Exact points, of rough ground from a tilted camera."""
+    rng = np.random.default_rng(seed)
+    offsets = np.outer(np.arange(views) - 1.0, [0.1, 0.05, 0.01])
+    cameras = Rotation.from_rotvec(rng.normal([0.2, 0, 0], 0.05, (views, 3))) * DOWN
+    ground = np.vstack([rng.uniform(-0.5, 0.5, (2, count)), rng.normal(-1, 0.03, count)])
+    points = project(ground[:, None] - offsets.T[..., None], cameras.as_matrix())[0]
+    seen, twists = np.ones(points.shape, bool), rng.normal(0, 0.2, (views, 6))
+    return Window(np.arange(count), points, seen, cameras.as_matrix(), twists), offsets
+
+
+@settings(max_examples=5)
+@given(seeds)
+def test_a_views_constraint_is_what_it_adds_to_a_bundle_adjustment(seed):
+    (window, offsets), noise, rng = scene(seed), 1e-5, np.random.default_rng(seed)
+    optics = Optics(rows=1.0)
+    cloud = triangulate(window, window.points, offsets, Plane(), noise)
+    constraint = msckf.linearize(window, offsets, cloud, optics, Plane(), noise)
+
+    def adjusted(change, views):
+        """The least cost over the landmarks, and their inverse depths there."""
+        poses = change[msckf.SHARED :].reshape(-1, msckf.POSE)
+        rotations = Rotation.from_rotvec(poses[:, 3:]).as_matrix() @ window.rotations
+        points = window.corrected(Optics(1 + change[3], *change[4:7], rows=1.0))
+        plane = Plane(complex(*change[:2]), change[2]).inverse_depths(cloud.slopes)
+
+        def misfits(places):
+            moved = cloud._replace(slopes=places[:24].view(complex), inverse_depths=places[24:])
+            seen = project(moved.directions(offsets + poses[:, :3]), rotations)[0]
+            pixels = (seen - points)[:views].ravel().view(float) / noise
+            return np.r_[pixels, (places[24:] - plane) / RELIEF]
+
+        start = np.r_[cloud.slopes.view(float), cloud.inverse_depths]
+        found = least_squares(misfits, start, method="lm", xtol=1e-14, ftol=1e-14)
+        return 2.0 * found.cost, found.x[24:]
+
+    change = rng.normal(0, 1e-4, len(constraint.gradient))
+    (cost, inverse_depths), (known, _) = adjusted(change, 3), adjusted(change, 2)
+    expected = change @ constraint.information @ change - 2 * change @ constraint.gradient
+    assert cost - known == pytest.approx(expected, rel=0.02)
+    growth = 1.0 / np.mean(inverse_depths / (1 + inverse_depths * (offsets[-1, 2] + change[-4])))
+    assert growth - constraint.growth == pytest.approx(constraint.growth_row @ change, abs=2e-5)
 
 
 @cache
@@ -97,10 +95,11 @@ def in_a_turn():
     terrain.open_datum(state, 500.0)
     map_fix.forget(state)
     state.mapped = state.frame.stamp, state.position
-    fix = MapFix(
-        map_fix.pose_of(state), np.diag([1.0, 1, 1, 9, 9, 9, 9, 9]), np.zeros(8), 10.0, 1e3
-    )
-    state.frame = state.frame._replace(ground=Ground(500.0 - state.x[at.DEPTH], 3.0), map_fix=fix)
+    root = np.diag([1.0, 1, 1, 9, 9, 9, 9, 9])
+    fix = MapFix(map_fix.pose_of(state), root, np.zeros(8), 10.0, 1e3)
+    late = {"terrain": Ground(500.0 - state.x[at.DEPTH], 3.0), "map": fix}
+    state.frame = state.frame._replace(readings=state.frame.readings | late)
+    state.held = state.held._replace(depth_m=0.0)  # Without first estimates, they are plain.
     return state
 
 
@@ -108,8 +107,8 @@ class Recording(Gaussian):
     """Notes each value with its derivatives, and changes nothing."""
 
     def __init__(self, x, index=0, by=0.0):
-        super().__init__(x.mean.copy(), x.covariance.copy())
-        self.mean[index] += by
+        super().__init__(x.mean, x.covariance)
+        self.shift(index, by)
         self.values, self.rows = [], []
 
     def residual(self, value, terms, variance):
@@ -125,40 +124,67 @@ class Recording(Gaussian):
         self.values += list(-values)
         self.rows += list(jacobian)
 
-    def redefine(self, block, values, jacobian, noise):
+    def redefine(self, entries, values, jacobian, noise=0.0):
         self.values += list(values)
         self.rows += list(jacobian)
 
 
 def triangle(state):
-    state.basis = basis.Basis(state.step, 0.0, state.x.pair(at.WIND_EAST), state.x[at.AIRSPEED])
-    wind.learn(state, wind.Course.of(state), True)
+    """Its derivative by the heading stands for those by the compass's errors."""
+    course = motion.Course.of(in_a_turn())
+    course = course._replace(
+        direction=course.direction
+        * np.exp(1j * (state.x[at.HEADING] + state.x[at.SIDESLIP] - in_a_turn().x[at.SIDESLIP]))
+    )
+    air = in_a_turn().x[at.AIRSPEED] * motion.Course.of(in_a_turn()).direction
+    state.held = state.held._replace(air_velocity=air, step=(air + state.held.wind) * state.dt)
+    motion._learn(state, course)
+    motion._coast(state, course)
 
 
 MODELS = {
-    "attitude, predicted": lambda s: attitude.predict(s, s.earlier.orientation),
-    "attitude, corrected": lambda s: attitude.correct(s, s.seen, s.frame.orientation),
-    "vision": lambda s: vision.move(s, s.seen, s.seen.motion),
-    "coasting": lambda s: wind.coast(s, wind.Course.of(s)),
-    "triangle": triangle,
+    "imu": lambda state: state.x.correct_jointly(*attitude.innovations(state)),
+    "motion": triangle,
+    "slope": lambda state: vision._wander_slope(state, 1.0),
     **{
-        name: lambda s, fuse=fuse: fuse(s, True)
-        for name, fuse in (filter.OF_THE_STEP | filter.OF_THE_COURSE).items()
+        name: lambda state, source=source: source.fuse(state, True)
+        for name, source in filter.SOURCES.items()
+        if name not in ("imu", "motion")
     },
 }
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_the_filters_models(name):
+def mismatches(model):
     def recorded(index=0, by=0.0):
         state = in_a_turn().copy()
         state.x = Recording(state.x, index, by)
-        MODELS[name](state)
+        model(state)
         return np.array(state.x.values), np.array(state.x.rows)
 
     values, analytic = recorded()
-    numeric = np.transpose([(recorded(index, H)[0] - values) / H for index in range(at.SIZE)])
+    columns = range(len(in_a_turn().x))
+    numeric = np.transpose([(recorded(index, H)[0] - values) / H for index in columns])
     assert len(values) > 0
     # They are first-order in errors of a few degrees and percent, so small terms are left out.
     allowed = 0.06 * np.abs(numeric) + 0.03 * np.abs(numeric).max(axis=0) + 0.02
-    assert np.argwhere(np.abs(analytic - numeric) > allowed).tolist() == []
+    return np.argwhere(np.abs(analytic - numeric) > allowed).tolist()
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_sources_models(name):
+    assert mismatches(MODELS[name]) == []
+
+
+def test_no_picture_teaches_the_scale_or_the_heading():
+    """They are the directions that a camera cannot see, and their sigmas may only grow."""
+    flight = samples(40, "drone", gps={"rate_hz": 0}, range={"rate_hz": 0}, airspeed={"rate_hz": 0})
+    outcome = fly(flight)
+    assert not outcome.localizer._fusion.state.is_scaled
+    assert outcome.localizer.facts()["learned"]["heading_error_deg"]["sigma"] > 3.9
+
+
+def test_nothing_but_the_gaussian_may_write_to_it():
+    x = in_a_turn().x
+    for array in (x.mean, x.covariance):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0.0

@@ -8,7 +8,7 @@ from flying import altered, fly, outage, samples, seconds, through
 
 from benchmarks.faults import FAULTS, flown
 from ptctr_vio import measurements as m
-from ptctr_vio.estimation.integrity.repeats import Repeats
+from ptctr_vio.estimation.fusion.stuck import StuckTest
 from ptctr_vio.rotations import product
 
 QUICK = {"motion": {"circuit_s": 40, "height_swing_m": 20}, "imu": {"rate_hz": 25}}
@@ -191,7 +191,7 @@ def test_a_range_finder_with_coarse_steps_is_believed_over_flat_ground():
 
 
 def ever_stuck(values):
-    repeats = Repeats()
+    repeats = StuckTest()
     return any(repeats.hear(value, stamp) or repeats.is_stuck for stamp, value in enumerate(values))
 
 

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ptctr_vio.estimation.fusion import attitude
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion import vision
 from ptctr_vio.estimation.fusion.state import State
-from ptctr_vio.estimation.fusion.vision import GROUND_SLOPE
 from ptctr_vio.geodesy import Anchor
 from ptctr_vio.measurements import SECOND, Floats, InitialPose
 
 ACCELERATION = 4.0  # One sigma, in m/s^2, of what the aircraft may do while nobody watches.
 CURRENT_POSE_S = 3.0  # A pose stamped further from the last frame is taken to be of that frame.
+# What outlasts the keyframes and the attitude.
+LASTING = [*range(at.TURN.start), *range(at.COMPASS, at.SLOPE_EAST), *range(at.FOCAL, at.SIZE)]
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,14 @@ class Checkpoint:
     anchor: Anchor | None = None
     last_fix: tuple[int, float] | None = None
     first_up_m: float | None = None
+    steadiness: int = 0  # Of the camera, which decides what its mount counts from.
 
     @staticmethod
     def of(state: State) -> "Checkpoint":
         motion = state.frame.stamp, state.velocity_mps, state.velocity_variance
-        whole = list(range(at.SIZE)), state.x.mean, state.x.covariance
-        return Checkpoint(*motion, *whole, state.anchor, state.last_fix, state.first_up_m)
+        whole = LASTING, state.x.mean[LASTING], state.x.covariance[np.ix_(LASTING, LASTING)]
+        place = state.anchor, state.last_fix, state.first_up_m
+        return Checkpoint(*motion, *whole, *place, state.habits.steadiness)
 
 
 def resumed(first: State, saved: Checkpoint) -> State:
@@ -41,25 +44,25 @@ def resumed(first: State, saved: Checkpoint) -> State:
     state = first.copy()
     x, gap_s = state.x, (first.frame.stamp - saved.stamp) / SECOND
     fresh = x.covariance.diagonal().copy()
-    x.covariance[saved.entries] = x.covariance[:, saved.entries] = 0.0
-    x.mean[saved.entries] = saved.mean
-    x.covariance[np.ix_(saved.entries, saved.entries)] = saved.covariance
-    if len(saved.entries) < at.SIZE:  # A state that learned nothing of these must not narrow them.
+    x.reset_jointly(saved.entries, saved.mean, saved.covariance)
+    if at.FOCAL not in saved.entries:  # A state that learned nothing of these must not narrow them.
         for index in (at.COMPASS, at.RANGE_SCALE):
             x.widen({index: 1.0}, max(fresh[index] - x.variance(index), 0.0))
     state.anchor, state.last_fix = saved.anchor or state.anchor, saved.last_fix
     state.first_up_m = state.first_up_m if saved.first_up_m is None else saved.first_up_m
-    state.velocity_mps, state.has_depth = saved.velocity_mps, x[at.DEPTH] > 0.0
+    state.velocity_mps = saved.velocity_mps
+    state.habits = state.habits._replace(steadiness=saved.steadiness)
+    if x[at.DEPTH] < vision.LEAST_DEPTH_M:
+        vision.forget_depth(state)
 
     moved = saved.velocity_mps * gap_s
-    x.mean[[at.EAST, at.NORTH]] += moved.real, moved.imag
+    x.shift([at.EAST, at.NORTH], (moved.real, moved.imag))
     swerve_mps = min(0.5 * ACCELERATION * gap_s, abs(saved.velocity_mps) + 10.0)
     for index in (at.EAST, at.NORTH):
         x.widen({index: 1.0}, (saved.velocity_variance + swerve_mps**2) * gap_s**2)
     x.widen({at.UP: 1.0, at.DEPTH: 1.0}, (swerve_mps * gap_s + 10.0) ** 2)
-    x.widen({at.DEPTH: 1.0}, abs(GROUND_SLOPE * moved) ** 2)
+    x.widen({at.DEPTH: 1.0}, vision.ground_variance(abs(moved), x[at.DEPTH]))
     x.widen({at.AIRSPEED: 1.0}, (2.0 * swerve_mps) ** 2)
-    attitude.predict(state, None)
     state.placed_at = state.position
     state.grounded_at = state.position if x.variance(at.TERRAIN_DATUM) else None
     return state
@@ -71,12 +74,9 @@ def placed(last: State, pose: InitialPose) -> State:
     since_s = (ahead_s if abs(ahead_s) < CURRENT_POSE_S else 0.0) - state.x[at.TIME_OFFSET]
     position = state.placed_at = pose.position - state.velocity_mps * since_s
     east, north, both = pose.covariance
-    state.x.reset(at.EAST, position.real, east)
-    state.x.reset(at.NORTH, position.imag, north)
-    state.x.covariance[at.EAST, at.NORTH] = state.x.covariance[at.NORTH, at.EAST] = both
-    if state.has_gps:
-        state.last_fix = state.mapped = (
-            None  # GPS says where it is, so the pose only moves the origin.
-        )
+    covariance = np.array([[east, both], [both, north]])
+    state.x.reset_jointly([at.EAST, at.NORTH], np.array([position.real, position.imag]), covariance)
+    if state.has_gps:  # GPS says where it is, so the pose only moves the origin.
+        state.last_fix = state.mapped = None
     state.innovations, state.at_view, state.first_velocity_mps = last.innovations, None, 0j
     return state

@@ -1,25 +1,27 @@
-"""A mean and its covariance, with the few operations that a Kalman filter needs."""
+"""A mean and its covariance. Nothing changes either, except the methods here."""
 
+from collections.abc import Sequence
 from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot, dger, dscal
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.blas import ddot, dger
+from scipy.linalg.lapack import dgesv, dpotrf, dtrtri
 
 from ptctr_vio.measurements import Floats
 
 Terms = dict[int, float]  # The entries of a vector that are not zero.
+Entries = slice | Sequence[int]
 
 
 class Residual(NamedTuple):
     """A measurement less its prediction."""
 
     value: float
-    variance: float
+    variance: float  # The innovation variance, S = H P H' + R.
     sigmas: float
-    row: Floats  # The prediction's derivatives.
-    spread: Floats  # The prediction's covariance with the state.
+    row: Floats  # H
+    spread: Floats  # P H'
 
 
 def whitened(east: Residual, north: Residual) -> complex:
@@ -31,97 +33,140 @@ def whitened(east: Residual, north: Residual) -> complex:
 
 
 class Gaussian:
-    """It calls BLAS in place, since a NumPy expression costs more to start than to run here."""
-
     def __init__(self, mean: Floats, covariance: Floats) -> None:
-        self.mean, self.covariance = mean, covariance
+        self._x, self._p = np.array(mean), np.array(covariance, order="C")
 
     def copy(self) -> "Gaussian":
-        return Gaussian(self.mean.copy(), self.covariance.copy())
+        return Gaussian(self._x, self._p)
+
+    def __len__(self) -> int:
+        return len(self._x)
 
     def __getitem__(self, index: int) -> float:
-        return self.mean.item(index)
+        return self._x.item(index)
+
+    @property
+    def mean(self) -> Floats:
+        return _read_only(self._x)
+
+    @property
+    def covariance(self) -> Floats:
+        return _read_only(self._p)
 
     def pair(self, index: int) -> complex:
         """This entry and the next, as east + i north."""
-        return complex(self.mean.item(index), self.mean.item(index + 1))
+        return complex(self._x.item(index), self._x.item(index + 1))
 
     def variance(self, index: int) -> float:
-        return max(self.covariance.item(index, index), 0.0)
+        return max(self._p.item(index, index), 0.0)
+
+    def shift(self, entries: Entries | int, by: Floats | Sequence[float] | float) -> None:
+        """x += by"""
+        self._x[entries] += by
 
     def reset(self, index: int, value: float, variance: float) -> None:
-        self.covariance[index] = self.covariance[:, index] = 0.0
-        self.mean[index], self.covariance[index, index] = value, variance
+        """Make an entry independent of all others."""
+        self._p[index] = self._p[:, index] = 0.0
+        self._x[index], self._p[index, index] = value, variance
+
+    def reset_jointly(self, entries: list[int], values: Floats, covariance: Floats) -> None:
+        self._p[entries] = self._p[:, entries] = 0.0
+        self._x[entries], self._p[np.ix_(entries, entries)] = values, covariance
 
     def redefine(
-        self, block: slice, values: Floats, jacobian: Floats, noise: Floats | float
+        self, entries: Entries, values: Floats, jacobian: Floats, noise: Floats | float = 0.0
     ) -> None:
-        """Make ``block`` a function of the state, plus independent noise of this covariance."""
-        p = self.covariance
-        rows = jacobian.dot(p)
+        """Make the entries a function of the state, plus noise: P = F P F' + Q."""
+        rows = jacobian.dot(self._p)
         own = rows.dot(jacobian.T) + noise
-        p[block], p[:, block], p[block, block] = rows, rows.T, 0.5 * (own + own.T)
-        self.mean[block] = values
+        rows[:, entries] = 0.5 * (own + own.T)
+        self._x[entries], self._p[entries], self._p[:, entries] = values, rows, rows.T
+
+    def extend(self, count: int) -> None:
+        """Append entries that are exactly zero."""
+        size, x, p = len(self), self._x, self._p
+        self._x, self._p = np.zeros(size + count), np.zeros((size + count,) * 2)
+        self._x[:size], self._p[:size, :size] = x, p
+
+    def select(self, entries: Sequence[int]) -> None:
+        """Marginalize all others."""
+        self._x, self._p = self._x.take(entries), self._p.take(entries, 0).take(entries, 1)
 
     def integrate(self, index: int, rate: int, dt: float) -> None:
-        size, flat = len(self.mean), self.covariance.reshape(-1)
-        daxpy(flat, flat, size, dt, rate * size, 1, index * size, 1)  # The row, and the column.
-        daxpy(flat, flat, size, dt, rate, size, index, size)
-        self.mean[index] += self.mean.item(rate) * dt
+        self._x[index] += self._x.item(rate) * dt
+        self._p[index] += self._p[rate] * dt
+        self._p[:, index] += self._p[:, rate] * dt
 
     def stretch(self, index: int, factor: float) -> None:
-        size, flat = len(self.mean), self.covariance.reshape(-1)
-        dscal(factor, flat, size, index * size, 1)
-        dscal(factor, flat, size, index, size)
+        """Multiply an entry's error, and not its mean."""
+        self._p[index] *= factor
+        self._p[:, index] *= factor
+
+    def walk(self, index: int, variance: float) -> None:
+        self._p[index, index] += variance
 
     def fade(self, index: int, kept: float, variance: float) -> None:
-        """A step of an error that forgets itself, and has this variance in the long run."""
+        """A step of a Gauss-Markov process, which has this variance in the long run."""
         self.stretch(index, kept)
-        self.mean[index] *= kept
-        self.covariance[index, index] += (1.0 - kept**2) * variance
+        self._x[index] *= kept
+        self.walk(index, (1.0 - kept**2) * variance)
 
     def widen(self, terms: Terms, variance: float) -> None:
         """Add an unknown error that moves these entries in these proportions."""
-        self._add_square(self._vector(terms), variance)
+        self._add_square(self.row(terms), variance)
 
-    def residual(self, value: float, terms: Terms, variance: float) -> Residual:
-        """``terms`` are the prediction's derivatives, and ``variance`` is the measurement's."""
-        row = self._vector(terms)
-        spread = self.covariance.dot(row)
-        total = max(ddot(row, spread), 0.0) + variance + 1e-12
-        return Residual(value, total, value / sqrt(total), row, spread)
-
-    def correct(self, residual: Residual, spared: Floats | None = None) -> None:
-        """Entries that are 1 in ``spared`` keep their mean and variance, as in Schmidt's filter."""
-        spread, size, gain = residual.spread, len(self.mean), residual.value / residual.variance
-        self._add_square(spread, -1.0 / residual.variance)
-        daxpy(spread, self.mean, size, gain)
-        if spared is not None:
-            unused = spread * spared
-            self._add_square(unused, 1.0 / residual.variance)
-            daxpy(unused, self.mean, size, -gain)
-
-    def correct_jointly(
-        self, values: Floats, jacobian: Floats, noise: Floats, spared: Floats | None = None
-    ) -> None:
-        spread = jacobian.dot(self.covariance)
-        root, failed = dpotrf(spread.dot(jacobian.T) + noise, lower=True)
-        if failed:
-            return
-        whitening = dtrtri(root, lower=True)[0]
-        gains = whitening.dot(spread)
-        self.covariance -= gains.T.dot(gains)
-        if spared is not None:
-            unused = gains * spared
-            self.covariance += unused.T.dot(unused)
-            gains -= unused
-        self.mean += whitening.dot(values).dot(gains)
-
-    def _vector(self, terms: Terms) -> Floats:
-        vector = np.zeros(len(self.mean))
+    def row(self, terms: Terms) -> Floats:
+        vector = np.zeros(len(self._x))
         for index, value in terms.items():
             vector[index] = value
         return vector
 
+    def residual(self, value: float, terms: Terms, variance: float) -> Residual:
+        """``terms`` are the prediction's derivatives, and ``variance`` is the measurement's."""
+        row = self.row(terms)
+        spread = self._p.dot(row)
+        total = max(ddot(row, spread), 0.0) + variance + 1e-12
+        return Residual(value, total, value / sqrt(total), row, spread)
+
+    def correct(self, residual: Residual, only: slice | None = None) -> None:
+        """The Kalman update. With ``only`` it is Schmidt's, which leaves the others as they are."""
+        self._add_square(residual.spread, -1.0 / residual.variance)
+        entries = slice(None) if only is None else only
+        self._x[entries] += residual.spread[entries] * (residual.value / residual.variance)
+        if only is not None:
+            others = residual.spread.copy()
+            others[only] = 0.0
+            self._add_square(others, 1.0 / residual.variance)
+
+    def spare(self, entries: list[int], earlier: "Gaussian") -> None:
+        """Make all updates since ``earlier`` Schmidt's, for these constant entries."""
+        block = np.ix_(entries, entries)
+        self._x[entries], self._p[block] = earlier._x[entries], earlier._p[block]
+
+    def correct_jointly(self, values: Floats, jacobian: Floats, noise: Floats) -> None:
+        spread = jacobian.dot(self._p)
+        root, failed = dpotrf(spread.dot(jacobian.T) + noise, lower=True)
+        if not failed:
+            whitening = dtrtri(root, lower=True)[0]
+            gains = whitening.dot(spread)
+            self._p -= gains.T.dot(gains)
+            self._x += whitening.dot(values).dot(gains)
+
+    def inform(self, block: slice, information: Floats, gradient: Floats) -> None:
+        """The same update, given as H' inverse(R) H and H' inverse(R) r of a block."""
+        spread = self._p[block]
+        system = information.dot(spread[:, block]) + np.eye(len(gradient))
+        *_, solved, failed = dgesv(system, np.column_stack([information, gradient]))
+        if not failed:
+            self._x += solved[:, -1].dot(spread)
+            lost = spread.T.dot(solved[:, :-1].dot(spread))
+            self._p -= 0.5 * (lost + lost.T)
+
     def _add_square(self, vector: Floats, factor: float) -> None:
-        dger(factor, vector, vector, 1, 1, self.covariance.T, 1, 1, 1)
+        dger(factor, vector, vector, 1, 1, self._p.T, 1, 1, 1)  # In place.
+
+
+def _read_only(array: Floats) -> Floats:
+    view = array.view()
+    view.flags.writeable = False
+    return view

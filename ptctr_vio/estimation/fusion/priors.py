@@ -19,7 +19,8 @@ class Priors(NamedTuple):
     mount_yaw: float
     time_offset_s: float
     focal: float
-    bend: float
+    barrel: float
+    readout_s: float
     range_scale: float
     tilt_memory_s: float
     heading_memory_s: float
@@ -28,27 +29,30 @@ class Priors(NamedTuple):
 ORDINARY = Priors(
     compass=radians(4.0),
     compass_swing=radians(1.3),
-    mount_tilt=radians(1.5),
+    mount_tilt=radians(4.0),
     mount_yaw=radians(1.5),
     time_offset_s=0.06,
     focal=0.012,
-    bend=0.03,
+    barrel=0.03,
+    readout_s=0.02,
     range_scale=0.008,
     tilt_memory_s=10.0,
     heading_memory_s=120.0,
 )
-NAVIGATION = Priors(radians(0.01), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0002, 10.0, 600.0)
+UNMOUNTED = ORDINARY._replace(compass=0.0, compass_swing=0.0, mount_tilt=0.0, mount_yaw=0.0)
+NAVIGATION = Priors(radians(0.01), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0002, 10.0, 600.0)
 
 
 def priors_for(orientation: Orientation, settings: EstimatorSettings) -> Priors:
-    priors = NAVIGATION
-    if orientation.grade is Grade.ORDINARY:
-        priors = ORDINARY
-    elif orientation.tilt_variance >= ORDINARY_TILT**2:
-        priors = priors._replace(
-            mount_tilt=ORDINARY.mount_tilt, time_offset_s=ORDINARY.time_offset_s
-        )
+    is_ordinary = (
+        orientation.grade is Grade.ORDINARY or orientation.tilt_variance >= ORDINARY_TILT**2
+    )
+    return stated(ORDINARY if is_ordinary else NAVIGATION, settings)
 
+
+def stated(priors: Priors, settings: EstimatorSettings) -> Priors:
+    if settings.readout_time is not None:
+        priors = priors._replace(readout_s=0.0)
     if settings.heading_bias_deg is not None:
         share = radians(settings.heading_bias_deg) / sqrt(priors.compass**2 + priors.mount_yaw**2)
         priors = priors._replace(

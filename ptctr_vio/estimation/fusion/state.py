@@ -1,27 +1,39 @@
 """All that one frame hands to the next. Each works on a copy, so older states stay as they were."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import inf
 from typing import NamedTuple
 
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.gaussian import Gaussian
-from ptctr_vio.estimation.fusion.priors import Priors
+from ptctr_vio.estimation.fusion.priors import NAVIGATION, Priors
+from ptctr_vio.estimation.geometry.frame_system import StepSolver
+from ptctr_vio.estimation.geometry.lens import Lens
+from ptctr_vio.estimation.geometry.pose import Noise
 from ptctr_vio.estimation.geometry.step import Step
+from ptctr_vio.estimation.geometry.window import Window
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.geodesy import Anchor
-from ptctr_vio.measurements import SECOND
+from ptctr_vio.measurements import SECOND, Quaternion
+from ptctr_vio.rotations import LEVEL_NORTH, Vector
 from ptctr_vio.settings import EstimatorSettings
 
 RECENT_FIX, RECENT_MAP_FIX = 3 * SECOND // 2, 15 * SECOND
 GATE = 5.0  # Sigmas by which a source may differ from the prediction.
+SCALED = 0.5  # The depth's sigma over itself, below which its error can be taken as a share.
+SCATTER_GAIN, SCATTER_MARGIN = 0.1, 1.5  # Chance alone must not pass for noise.
+
+Amendment = Callable[["State"], None]
 
 
 class Epoch(NamedTuple):
-    """What one frame brings, and which of its sources are only to be checked and not fused."""
+    """All that leads from one state to the next."""
 
     frame: Frame
-    step: Step | None
-    distrusted: frozenset[str] = frozenset()
+    lens: Lens | None
+    distrusted: frozenset[str] = frozenset()  # These sources are checked, and not fused.
+    amendments: tuple[Amendment, ...] = ()  # Applied to the state before the frame.
 
 
 class Innovation(NamedTuple):
@@ -34,45 +46,103 @@ class Innovation(NamedTuple):
     worst: float = 0.0  # The sigmas of any further part, such as an attitude's tilt.
 
 
-class Basis(NamedTuple):
-    """The values at which one frame takes its derivatives by scale and heading."""
+class AttitudeHabits(NamedTuple):
+    """What the pictures have shown of the attitude source."""
+
+    variances: tuple[float, float] = (
+        0.0,
+        0.0,
+    )  # Of its tilt's and heading's new errors.
+    excess: tuple[float, float] = (0.0, 0.0)  # The same, with what chance alone explains.
+    last: Vector = (0.0, 0.0, 0.0)  # Its last innovation,
+    was_refused: bool = False  # and what came of that.
+    steadiness: int = 0  # Frames in which the camera did not rock with it, less those that it did.
+    was_live: bool = False
+    is_refuted: bool = False  # There is none, and the camera is not level and steady either.
+
+
+class Scatter(NamedTuple):
+    """The noise that a source shows beyond what it states."""
+
+    variance: float = 0.0
+    last: complex = 0j  # Its last innovation,
+    change: complex = 0j  # and that one's change.
+
+    def after(self, innovation: complex, expected: float) -> "Scatter":
+        """Successive changes of white noise oppose each other, unlike a jump's or a drift's."""
+        change = innovation - self.last
+        shown = min(max(-(change * self.change.conjugate()).real, 0.0), GATE**2 * expected)
+        excess = max(shown - SCATTER_MARGIN * expected, -self.variance)
+        return Scatter(
+            self.variance + SCATTER_GAIN * excess * (self.variance > 0.0 or shown > 9.0 * expected),
+            innovation,
+            change,
+        )
+
+
+class Linearization(NamedTuple):
+    """The first estimates at which the sources of speed take their derivatives."""
 
     step: complex = 0j
     depth_m: float = 0.0  # Zero where the step does not scale with it.
     wind: complex = 0j
-    airspeed_mps: float = 0.0
+    air_velocity: complex = 0j
+    speed_mps: float = 0.0
 
 
 @dataclass
 class State:
     x: Gaussian
     settings: EstimatorSettings
-    priors: Priors
     frame: Frame  # The one that this state is of.
     earlier: Frame  # The one that its step began at.
-    innovations: dict[str, Innovation]
-    seen: Step | None = None
+    innovations: dict[str, Innovation] = field(default_factory=dict)
+    distrusted: frozenset[str] = frozenset()
+    scatters: dict[str, Scatter] = field(default_factory=dict)
     status: str = "start"
     dt: float = 0.0  # Of the step that led here.
+
+    # The camera.
+    camera: Quaternion = LEVEL_NORTH  # world_from_camera
+    window: Window = Window()
+    noise: Noise = Noise()
+    ptctr: StepSolver = field(default_factory=StepSolver)  # All states share its warm start.
+    seen: Step | None = None
+    shared: int = 0  # Landmarks that a keyframe has too.
+    turn: Vector = (0.0, 0.0, 0.0)  # Of the camera in this step.
+    is_scaled: bool = False
+    most_depth_variance: float = inf  # About its mean, where a first pass has found the depth.
+    at_view: "State | None" = None  # The state at the last landmarks, while frames pass without.
+
+    # The attitude.
+    priors: Priors = NAVIGATION
+    habits: AttitudeHabits = AttitudeHabits()
+    compass_nose: complex = 1j  # The heading that the compass's error goes with.
+    compass_walk: float = 0.0  # The variance gained in a second, once it has been seen to drift.
+    knows_north: bool = True
+    north_mark: tuple[complex, complex] | None = None  # Till then: a position, and GPS's for it.
+
+    # The motion.
     velocity_mps: complex = 0j
     velocity_variance: float = 1e4
     first_velocity_mps: complex | None = None
     climb_mps: float = 0.0  # Smoothed.
-    course: complex = 0j  # The last direction along which the odometer clearly counted.
-    basis: Basis = Basis()
-    has_depth: bool = False
+    nose: complex = 1j
+    smooth_air_velocity: complex = 0j
+    counted_course: complex = 0j  # The last direction along which the odometer clearly counted.
+    gusts: tuple[float, float] = (0.0, 0.0)  # The wind's recent misfit, and its usual square.
+    held: Linearization = Linearization()
+
+    # The place.
     first_up_m: float = 0.0
-    # The variance by which the imu's tilt and heading errors are seen to change in a frame.
-    unrest: tuple[float, float] | None = None
-    compass_walk: float = 0.0  # The same in a second, for a heading that has been seen to drift.
+    is_height_from_gps: bool = False
+    placed_at: complex = 0j  # Where the position was last set.
     anchor: Anchor | None = None
     last_fix: tuple[int, float] | None = None  # The stamp and sigma of the last GPS fix.
     gps_at: int | None = None  # When one was last fused.
     unaided_m: float = 0.0  # The path since then, or since the start.
     grounded_at: complex | None = None  # Where the terrain was last fused.
     mapped: tuple[int, complex] | None = None  # When and where a map fix was.
-    placed_at: complex = 0j  # Where the position was last set.
-    at_view: "State | None" = None  # The state at the last landmarks, while frames pass without.
 
     def copy(self) -> "State":
         state = State.__new__(State)
@@ -97,5 +167,19 @@ class State:
         """The map vouches for the position."""
         return self.mapped is not None and self.frame.stamp - self.mapped[0] <= RECENT_MAP_FIX
 
+    def scatter(self, source: str) -> float:
+        return self.scatters[source].variance if source in self.scatters else 0.0
+
+    def note_scatter(self, source: str, innovation: complex, expected: float, own: float) -> None:
+        """``own`` is the source's part of the expected variance. It shows only where it is much."""
+        if source not in self.distrusted and expected < 4.0 * own:
+            last = self.scatters.get(source, Scatter())
+            self.scatters = self.scatters | {source: last.after(innovation, expected)}
+
     def was_fused(self, source: str) -> bool:
         return source in self.innovations and self.innovations[source].is_fused
+
+
+def hold(held: complex, value: complex, band: float) -> complex:
+    """Keep a first estimate until the value has left a band around it."""
+    return value if abs(value - held) > band else held

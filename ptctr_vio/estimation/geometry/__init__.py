@@ -1,1 +1,1 @@
-"""Two views to a step: lens, rays, outliers, the turn between them, and Ptctr."""
+"""A picture and the keyframes to a step: outliers, pose, Ptctr and the landmarks' depths."""

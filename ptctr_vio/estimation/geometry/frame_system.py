@@ -23,14 +23,6 @@ from ptctr_vio.measurements import Points
 from ptctr_vio.rotations import unit
 from ptctr_vio.solver.line import LineSolver
 
-STEEPEST = 20.0  # Metres of climb in one along the ground.
-JUMP_SIGMAS = 6.0  # An altimeter this far from the landmarks has jumped.
-
-
-class Climb(NamedTuple):
-    metres: float
-    variance: float
-
 
 class FrameSystem:
     def __init__(self, before: Points, flow: Points, nadir: complex) -> None:
@@ -42,24 +34,6 @@ class FrameSystem:
         sides = (flow.conj() * before).imag  # f x s1, which equals f x s0.
         moment = complex(flow.dot(sides)) * self.axis.conjugate()
         self.offset_per_climb = moment.real / self.strength
-        self._divergence = max(float(sides.dot(sides)) - moment.real * self.offset_per_climb, 0.0)
-        self._climb_per_metre = -moment.imag / (self._divergence + 1e-300)
-
-    def climb(self, length_m: float, altimeter: Climb | None, noise: float) -> Climb:
-        """Weigh the altimeter's climb against the one that the flow's divergence shows.
-
-        A metre of altimeter noise is nothing at 1,200 m, and outweighs the whole step at 5 m.
-        The variance is the divergence's alone, since the filter hears the altimeter itself.
-        """
-        ratio = min(max(self._climb_per_metre, -STEEPEST), STEEPEST)
-        seen = ratio * length_m / hypot(1.0, ratio * self.offset_per_climb)
-        variance = noise**2 * (length_m**2 + 0.2 * seen**2) / (self._divergence + 1e-30) + 1e-12
-        other = altimeter or Climb(0.0, length_m**2)
-        total = variance + other.variance
-        has_jumped = (seen - other.metres) ** 2 > JUMP_SIGMAS**2 * total and variance < length_m**2
-        share = 1.0 if has_jumped else other.variance / total
-        unknown = length_m**2 + other.metres**2 + other.variance
-        return Climb(other.metres + share * (seen - other.metres), min(variance, unknown))
 
 
 class Solution(NamedTuple):

@@ -1,28 +1,46 @@
 """Raw pixels to points on the plane z = 1 of the camera's optical frame."""
 
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from ptctr_vio.measurements import Calibration, Points
+from ptctr_vio.measurements import Calibration, Floats, Points
 
 _ANGLES = np.linspace(1e-9, np.radians(85.0), 8192)
 
 
 class Optics(NamedTuple):
-    """What the filter has learned of a lens, beyond its calibration."""
+    """What the filter has learned of a camera, beyond its calibration."""
 
     focal_scale: float = 1.0
-    barrel: float = 0.0  # A point at radius r truly lies at r (1 + barrel r^2).
+    barrel: float = 0.0  # A point at radius r truly lies at r (1 + barrel r^2 + rim r^4).
+    rim: float = 0.0
+    readout_s: float = 0.0  # From the picture's first row to its last.
+    rows: float = 0.0  # The share of them in a unit of the plane z = 1.
+
+    def stretch(self, radii: Floats) -> Floats:
+        return 1.0 + (self.barrel + self.rim * radii**2) * radii**2
+
+    def gain(self, calibrated: Points) -> Floats:
+        return self.stretch(np.abs(calibrated)) / self.focal_scale
+
+    def derivatives(self, ideal: Points, calibrated: Points) -> Points:
+        """Of a point's misfit: by a share of the focal length, and by both radial terms.
+
+        They are taken at the ideal point, which does not share the measured one's noise.
+        """
+        raw = ideal / self.gain(calibrated)
+        squares = np.abs(raw) ** 2
+        by_barrel = -raw * squares / self.focal_scale
+        return np.array([ideal, by_barrel, by_barrel * squares])
 
 
 class Lens:
     """Inverts the radial distortion by a table, and the tangential by iteration."""
 
     def __init__(self, calibration: Calibration) -> None:
-        self.calibration, self._barrel = calibration, 0.0
+        self.calibration = calibration
         fx, skew, cx, _, fy, cy = calibration.matrix[:6]
         self._centre = complex(cx, cy)
         self._inverse = np.array([[1.0 / fx, 0.0], [-skew / (fx * fy), 1.0 / fy]])
@@ -37,16 +55,8 @@ class Lens:
                 distorted = radius * polyval(radius**2, [1.0, d[0], d[1], d[4]])
                 distorted /= polyval(radius**2, [1.0, *d[5:8]])
         self._is_ideal = calibration.model != "equidistant" and not any(d)
-        # Past the radius where the model folds back, a pixel has no single ray.
-        end = int(np.argmin(np.append(distorted[1:] > distorted[:-1], False))) + 1
+        end = _unfolded(distorted)
         self._radii, self._gains = distorted[:end], radius[:end] / distorted[:end]
-
-    def with_barrel(self, barrel: float) -> "Lens":
-        if barrel == self._barrel:
-            return self
-        lens = copy(self)
-        lens._barrel = barrel
-        return lens
 
     def undistort(self, pixels: Points) -> Points:
         """Return x + i y for each pixel, or NaN where the model has no ray."""
@@ -57,14 +67,14 @@ class Lens:
             for _ in range(6):
                 shift = 2.0 * p * (point * point.conj()) + p.conjugate() * point * point
                 point = self._radial(seen - shift)
-        return point * (1.0 + self._barrel * np.abs(point) ** 2) if self._barrel else point
+        return point
 
-    def distort(self, points: Points) -> Points:
-        """The inverse of `undistort`."""
-        if self._barrel:
+    def distort(self, points: Points, optics: Optics | None = None) -> Points:
+        """The inverse of `undistort`, and of the radial terms of ``optics``."""
+        if optics is not None:
             radii = np.tan(_ANGLES[::8])
-            radii = radii[3.0 * self._barrel * radii**2 > -1.0]  # Beyond these it folds back.
-            gains = 1.0 + self._barrel * radii**2
+            radii = radii[: _unfolded(radii * optics.stretch(radii))]
+            gains = optics.stretch(radii)
             points = points / np.interp(np.abs(points), radii * gains, gains, right=np.nan)
         seen = points
         if not self._is_ideal:
@@ -74,13 +84,19 @@ class Lens:
         fx, skew, _, _, fy, _ = self.calibration.matrix[:6]
         return fx * seen.real + complex(skew, fy) * seen.imag + self._centre
 
-    def border(self, size: tuple[int, int]) -> Points:
+    def border(self, size: tuple[int, int], optics: Optics) -> Points:
         """Points around a picture's edge, or as near to it as the model has rays."""
         corners = np.array([0, size[0], complex(*size), 1j * size[1], 0])
         pixels = np.interp(np.arange(0.0, 4.0, 0.25), np.arange(5), corners)
         points = self.undistort(pixels)
         widest = self._radii[-1] * self._gains[-1] * np.exp(1j * np.angle(pixels - self._centre))
-        return np.where(np.isfinite(points), points, widest)
+        points = np.where(np.isfinite(points), points, widest)
+        return points * optics.stretch(np.abs(points))
 
     def _radial(self, seen: Points) -> Points:
         return seen * np.interp(np.abs(seen), self._radii, self._gains, right=np.nan)
+
+
+def _unfolded(radii: Floats) -> int:
+    """How many of them grow. Past the radius where a model folds back, a pixel has no one ray."""
+    return int(np.argmin(np.append(radii[1:] > radii[:-1], False))) + 1

@@ -1,101 +1,146 @@
-"""What two views say of the motion between them, and how that depends on their attitudes."""
+"""From a new view and the keyframes to a step."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio.estimation.geometry.alignment import Alignment
-from ptctr_vio.estimation.geometry.beam import Beam
-from ptctr_vio.estimation.geometry.frame_system import Climb
+from ptctr_vio.estimation.geometry import msckf
+from ptctr_vio.estimation.geometry.beam import Beam, fit_beam
+from ptctr_vio.estimation.geometry.frame_system import FrameSystem, Solution, StepSolver
 from ptctr_vio.estimation.geometry.lens import Optics
-from ptctr_vio.estimation.geometry.relief import Depth
+from ptctr_vio.estimation.geometry.pose import Fit, Guess, Noise, fit_pose, rough_pose
+from ptctr_vio.estimation.geometry.projection import rays_of, slopes_of
+from ptctr_vio.estimation.geometry.triangulation import Cloud, Plane, triangulate
+from ptctr_vio.estimation.geometry.window import Window
 from ptctr_vio.measurements import Floats, Points
-from ptctr_vio.rotations import Vector, unit
+from ptctr_vio.rotations import as_matrix
 
-LENS_FLAWS = 0.002
+# A view becomes a keyframe this many depths from the last, or when a smaller share of its landmarks
+# is shared with the keyframes, or agrees with them.
+KEYFRAME_PARALLAX, KEYFRAME_SHARED, KEYFRAME_KEPT = 0.04, 0.8, 0.5
+CLEAN = 0.85  # With a smaller share of inliers, more of the wrong matches are nearly right.
+NEW_VELOCITY = 0.15
+MOVING = 20.0  # Chi-square of the offset's 3 degrees of freedom, at 99.98%.
 
 
-class Hint(NamedTuple):
-    """What the other sensors expect of a step. It gives Ptctr its distance."""
+class Known(NamedTuple):
+    """What the filter holds before the new view."""
 
+    offsets: Floats  # Of the keyframes, in depths.
     depth_m: float
-    flown_m: float | None = None
-    flown_variance: float = 0.0
-    climb: Climb | None = None
-    least_m: float = 0.0  # How far it has surely moved.
-    has_flown: bool = False  # The odometer says so.
-    doubts_attitude: bool = False
-
-
-class Motion(NamedTuple):
-    """Ptctr's step, in the aligned views' axes and at the hint's scale."""
-
-    horizontal_m: complex
-    climb: Climb
-    depth: Depth
-    direction_variance: float
-    measured_share: float  # Of that variance; the rest is still a first guess.
-    by_turn: Floats  # Of east, north and up, by a further turn of the later view.
-    by_climb: complex
-    beam: Beam | None
-    iterations: int
-    slopes: Points  # Of the ground's landmarks, in the later view.
-
-    @property
-    def flow(self) -> float:
-        return abs(self.horizontal_m) / self.depth.metres
-
-    @property
-    def lens_flaws(self) -> float:
-        """One sigma of the turn, or the relative change of depth, that a calibration may fake."""
-        return self.flow * LENS_FLAWS
+    ground: Plane
+    optics: Optics
+    noise: Noise
 
 
 class Step(NamedTuple):
-    since: int  # The earlier view's stamp.
-    shared: int
-    kept: int = 0
-    motion: Motion | None = None
-    hover_blur: float | None = None  # The flow that may hide in a picture that stands still.
-    alignment: Alignment | None = None
-    measured: Alignment | None = None  # The same, even where it was not worth applying.
-    axes: tuple[Vector, Vector] = ((0.0, 0.0, -1.0),) * 2  # Optical, of both aligned views.
-    optics: Optics = Optics()  # With which the rays were made.
-    has_frozen: bool = False  # The earlier picture was then stale already, by up to a step.
+    """Lengths are in the last frame's depths, and in the axes of its attitude."""
+
+    fit: Fit  # With Ptctr's offset.
+    constraint: msckf.Constraint  # Linearized at that.
+    views: Window  # The keyframes and then the new view, without its wrong matches.
+    is_keyframe: bool
+    solution: Solution
+    direction_variance: float
+    slopes: Points  # Of the ground's landmarks, from the new view.
+    beam: Beam | None  # In the new view's depths.
 
     @property
-    def is_usable(self) -> bool:
-        return self.motion is not None or self.hover_blur is not None
+    def is_moving(self) -> bool:
+        offset, variance = self.fit.offset, self.fit.covariance.diagonal()[:3].max()
+        return bool(offset.dot(offset) > MOVING * min(variance, (2.0 * self.fit.noise.sigma) ** 2))
 
 
-def sensitivity(after: Points, step: complex, depth_m: float) -> tuple[Floats, complex]:
-    """The step's derivatives by a turn of the later view, and by the climb.
+def measure(
+    views: Window, known: Known, guess: Guess, dt: float, ptctr: StepSolver, has_range: bool
+) -> Step | None:
+    """The last of ``views`` is the new one. Return None where its landmarks show no motion."""
+    # Find the rough motion since the newest keyframe, by RANSAC.
+    points, is_paired = views.corrected(known.optics), views.seen[-2]
+    if not is_paired.any():
+        return None
+    slopes = slopes_of(rays_of(points[-2, is_paired], views.rotations[-2]))
+    start = rough_pose(slopes, known.offsets[-1], points[-1, is_paired], guess, known.noise)
+    if start is None:
+        return None
 
-    Flows across the step give its direction and the climb, and flows along it its length.
-    """
-    direction, count = unit(step), len(after)
-    x, y = after.real, after.imag
-    terms = np.array([x, x, y, x * x, x * y, y * y])
-    terms[0] = 1.0
-    sums, by_x, by_y = terms[:3].dot(terms.T).tolist()
-    centre = complex(sums[1], sums[2]) / count
-    middle = (centre / direction).imag
-    # The same terms, each weighted by how far to the side of the centre its landmark lies.
-    sides = [
-        direction.real * north - direction.imag * east - middle * each
-        for each, east, north in zip(sums, by_x, by_y, strict=True)
-    ]
-    spread = direction.real * sides[2] - direction.imag * sides[1] + 1e-3
-    rise = [-depth_m * (each / direction).imag / spread for each in _summed_by_turn(*sides)]
-    level = [
-        depth_m * each / count + centre * up
-        for each, up in zip(_summed_by_turn(*sums), rise, strict=True)
-    ]
-    return np.array([[each.real for each in level], [each.imag for each in level], rise]), centre
+    # What moves unlike the rest is a tree, a car or a wrong match. A third view will tell.
+    is_shared, is_young = views.is_shared, np.count_nonzero(views.seen, axis=0) == 2
+    counts = is_shared.copy()
+    counts[is_paired] &= ~(start.is_unusual & is_young[is_paired])
+
+    # Place the landmarks by the keyframes alone, refine the pose, and reject wrong matches.
+    old, points = views.of_landmarks(is_shared).of_views(slice(-1)), points[:, is_shared]
+    cloud = triangulate(old, points[:-1], known.offsets, known.ground, known.noise.sigma)
+    fit = fit_pose(cloud, points[-1], start, guess, known.noise, counts[is_shared])
+    if fit is None or not (fit.inliers & (counts & is_paired)[is_shared]).any():
+        return None
+    views = _posed(views, fit, dt)
+    is_inlier = np.zeros_like(is_shared)
+    is_inlier[is_shared] = fit.inliers
+    ground = views.of_landmarks(is_inlier & counts)
+    points = ground.corrected(known.optics)
+
+    # Solve the paper's system between the newest keyframe and the new view.
+    rays = rays_of(points[-2:], ground.rotations[-2:])
+    baseline = fit.offset - known.offsets[-1]
+    system = _frame_system(rays[..., ground.seen[-2]], baseline)
+    east_m, north_m, climb_m = (baseline * known.depth_m).tolist()
+    solution = ptctr.solve(system, abs(complex(east_m, north_m)), climb_m)
+    baseline[:2] = solution.step.real / known.depth_m, solution.step.imag / known.depth_m
+    fit = fit._replace(offset=known.offsets[-1] + baseline)
+
+    # Place the landmarks by all views, and linearize there.
+    offsets, noise = np.vstack([known.offsets, fit.offset]), fit.noise.sigma
+    noise *= max(CLEAN / fit.inliers[counts[is_shared]].mean(), 1.0)
+    cloud = triangulate(ground, points, offsets, known.ground, noise)
+    constraint = msckf.linearize(ground, offsets, cloud, known.optics, known.ground, noise)
+    is_new = is_shared.mean() < KEYFRAME_SHARED or is_inlier.mean() < KEYFRAME_KEPT
+    return Step(
+        fit,
+        constraint,
+        _without_outliers(views, is_shared & ~is_inlier),
+        bool(is_new or baseline.dot(baseline) > KEYFRAME_PARALLAX**2),
+        solution,
+        min(2.0 * fit.variance / system.strength, 0.5),
+        slopes_of(rays[:, -1]),
+        _beam(cloud, points[-1], fit, constraint.growth) if has_range else None,
+    )
 
 
-def _summed_by_turn(
-    one: float, x: float, y: float, xx: float, xy: float, yy: float
-) -> list[complex]:
-    """A weighted sum of `slopes_by_turn`, from the same sums of its terms."""
-    return [complex(-xy, -one - yy), complex(one + xx, xy), complex(-y, x)]
+def _posed(views: Window, fit: Fit, dt: float) -> Window:
+    """A velocity that shared each step's noise would pass for a readout time, so it is held."""
+    rotations, twists = views.rotations.copy(), views.twists.copy()
+    rotations[-1], velocity = (
+        as_matrix(fit.world_from_camera),
+        fit.offset / (dt * (1.0 + fit.offset[2])),
+    )
+    held = rotations[-2].dot(twists[-2, :3])
+    is_new = np.linalg.norm(velocity - held) > NEW_VELOCITY * np.linalg.norm(velocity)
+    twists[-1, :3] = (velocity if is_new else held).dot(rotations[-1])
+    if not held.any():  # A window's first view has had no step.
+        twists[-2, :3] = velocity.dot(rotations[-2])
+    return views._replace(rotations=rotations, twists=twists)
+
+
+def _frame_system(rays: Floats, baseline: Floats) -> FrameSystem:
+    before, after = -slopes_of(rays)  # The paper's slopes run from the landmark to the camera.
+    weights = rays[2, 1] ** 2  # An oblique ray's slope is noisier.
+    return FrameSystem(before, (after - before) * weights, complex(*baseline[:2]))
+
+
+def _beam(cloud: Cloud, points: Points, fit: Fit, growth: float) -> Beam | None:
+    axis = as_matrix(fit.world_from_camera)[:, 2]
+    gains = growth / np.maximum(axis.dot(cloud.directions(fit.offset)), 0.01)
+    return fit_beam(
+        points, gains * cloud.inverse_depths, gains**2 * cloud.variances(fit.noise.sigma)
+    )
+
+
+def _without_outliers(views: Window, is_outlier: np.ndarray) -> Window:
+    """In a short track the earlier points are as likely to be the wrong ones, so it starts anew."""
+    seen: np.ndarray = views.seen.copy()
+    is_short: np.ndarray = seen[:-1].sum(axis=0) <= 2
+    seen[:-1] &= ~(is_outlier & is_short)
+    seen[-1] &= ~(is_outlier & ~is_short)
+    return views._replace(seen=seen)

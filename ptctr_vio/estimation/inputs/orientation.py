@@ -1,11 +1,14 @@
-"""The imu's samples to the attitude at one stamp, and how far it can be trusted."""
+"""The samples of imu or gimbal to the attitude at one stamp, and how far it can be trusted."""
 
 from math import radians
 
 from ptctr_vio.estimation.inputs.frame import Grade, Orientation
+from ptctr_vio.estimation.inputs.input_log import InputLog
+from ptctr_vio.estimation.inputs.reader import Moment, Reader
 from ptctr_vio.estimation.inputs.series import Bracket, Series
 from ptctr_vio.measurements import SECOND, Attitude, Quaternion
 from ptctr_vio.rotations import LEVEL_NORTH, slerp, turn_between
+from ptctr_vio.settings import EstimatorSettings
 
 ORDINARY_TILT, ORDINARY_HEADING = radians(0.7), radians(0.5)  # Beyond the constant errors.
 LOST_VARIANCE = radians(20.0) ** 2
@@ -17,43 +20,47 @@ RATE_REACH = SECOND // 25
 SLOWEST_FOR_RATES = SECOND // 8
 
 
-class Orienter:
-    def __init__(self, sigma_deg: float | None) -> None:
+class AttitudeReader(Reader):
+    topics = "imu", "gimbal"
+
+    def __init__(self, settings: EstimatorSettings, log: InputLog) -> None:
+        sigma_deg = settings.attitude_sigma_deg
         sigmas = (
             (ORDINARY_TILT, ORDINARY_HEADING) if sigma_deg is None else (radians(sigma_deg),) * 2
         )
         self._unstated = sigmas[0] ** 2, sigmas[1] ** 2
         self._without_sample = Orientation(Grade.ASSUMED, LEVEL_NORTH)
 
-    def at(self, stamp: int, imu: Series[Attitude] | None) -> Orientation:
-        bracket = imu.around(stamp) if imu else None
+    def lacks(self, series: Series[Attitude], moment: Moment) -> bool:
+        return not series.covers(moment.exposure + _reach(series))
+
+    def read(self, imu: Series[Attitude] | None, moment: Moment) -> Orientation:
+        bracket = imu.around(moment.exposure) if imu else None
         if imu is None or bracket is None:
             return self._without_sample
         rotation, sample = _between(bracket), bracket.after
         stated = sample.tilt_variance, sample.heading_variance
         is_stated = [0.0 < each < PLACEHOLDER_VARIANCE for each in stated]
-        self._without_sample = held(rotation)
-        return Orientation(
+        now = Orientation(
             Grade.STATED if is_stated[1] else Grade.ORDINARY,
             rotation,
             stated[0] if is_stated[0] else self._unstated[0],
             stated[1] if is_stated[1] else self._unstated[1],
             min((0.5 * ANGULAR_ACCELERATION * bracket.gap_s2) ** 2, LOST_VARIANCE),
-            _turn_rate(stamp, imu),
+            _turn_rate(moment.exposure, imu),
+            sample.topic == "gimbal",
         )
+        self._without_sample = now._replace(grade=Grade.HELD)
+        return now
 
 
-def held(world_from_body: Quaternion) -> Orientation:
-    return Orientation(Grade.HELD, world_from_body, LOST_VARIANCE, LOST_VARIANCE)
-
-
-def reach(imu: Series[Attitude]) -> int:
+def _reach(imu: Series[Attitude]) -> int:
     """How far past a frame's stamp its samples are needed."""
     return RATE_REACH if imu.interval <= SLOWEST_FOR_RATES else 0
 
 
 def _turn_rate(stamp: int, imu: Series[Attitude]) -> tuple[float, float, float]:
-    if reach(imu) and imu.covers(stamp + RATE_REACH) and imu.stamps[0] <= stamp - RATE_REACH:
+    if _reach(imu) and imu.covers(stamp + RATE_REACH) and imu.stamps[0] <= stamp - RATE_REACH:
         before, after = imu.around(stamp - RATE_REACH), imu.around(stamp + RATE_REACH)
         if before and after:
             x, y, z = turn_between(_between(before), _between(after))

@@ -1,10 +1,13 @@
 """Chooses the frames, and holds each until its inputs are in. Only stamps decide."""
 
+from collections.abc import Mapping
+
 from ptctr_vio.errors import BadMessage
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
+from ptctr_vio.estimation.inputs.reader import Moment, Reader
 from ptctr_vio.estimation.inputs.screening import tidied
-from ptctr_vio.estimation.inputs.sensors import UNINTERPOLATED, Sensors
+from ptctr_vio.estimation.inputs.sensors import Sensors
 from ptctr_vio.estimation.inputs.series import Series
 from ptctr_vio.measurements import SECOND, Landmarks, Stamped
 from ptctr_vio.settings import EstimatorSettings
@@ -13,12 +16,14 @@ MAX_WAITING_PICTURES = 256
 
 
 class Synchronizer:
-    def __init__(self, settings: EstimatorSettings, log: InputLog) -> None:
+    def __init__(
+        self, readers: Mapping[str, type[Reader]], settings: EstimatorSettings, log: InputLog
+    ) -> None:
         self._log = log
         self._period = round(settings.period * SECOND)
         self._max_delay = round(settings.max_delay * SECOND)
         self._requires_imu = settings.require_imu
-        self.sensors = Sensors(settings, log)
+        self.sensors = Sensors(readers, settings, log)
         self.exposure_offset = 0  # From a picture's stamp to when it was truly taken.
         self._pictures: Series[Landmarks] = Series(self._period, MAX_WAITING_PICTURES)
         self._last_frame: int | None = None
@@ -40,17 +45,15 @@ class Synchronizer:
         """The inputs without which there can be no first frame."""
         needs = {
             "landmarks": self._last_frame is not None or self._pictures.stamps,
-            "altitude (or pressure)": self.sensors.altimeter,
-            "imu_distance (or velocity, range, airspeed or gps)": self.sensors.odometer
-            or self.sensors.series.keys() & {"range", "airspeed", "gps"},
+            "altitude (or pressure)": "altitude" in self.sensors.topics,
             "imu": not self._requires_imu or "imu" in self.sensors.series,
         }
         return [name for name, present in needs.items() if not present]
 
     def intervals(self) -> dict[str, int]:
         """The usual time between the messages of each input in use."""
-        series = {"landmarks": self._pictures, **self.sensors.in_use}
-        return {topic: each.interval for topic, each in series.items()}
+        others = {topic: self.sensors.series[topic].interval for topic in self.sensors.in_use}
+        return {"landmarks": self._pictures.interval, **others}
 
     def next_frame(self, patient: bool = True, may_start: bool = False) -> Frame | None:
         """Return the next frame if it is complete, or, unless ``patient``, as it stands."""
@@ -71,7 +74,7 @@ class Synchronizer:
             too_soon = not may_start and self._now < stamp + self._max_delay
             if patient and (too_soon or self._is_waiting(stamp)):
                 return None
-            needed = [str(self.sensors.altimeter)] + ["imu"] * self._requires_imu
+            needed = [self.sensors.topics["altitude"]] + ["imu"] * self._requires_imu
             if all(self.sensors.series[topic].around(stamp) for topic in needed):
                 return self._take(stamp, self._pictures.samples[0])
             self._log.fault("landmarks", "came before the other inputs")
@@ -92,13 +95,13 @@ class Synchronizer:
         silence = self._now - self._pictures.heard - self._max_delay
         if silence <= 2.5 * max(self._pictures.interval, self._period):
             return None
-        for topic in (self.sensors.odometer, *UNINTERPOLATED):
-            series, previous = self.sensors.series.get(str(topic)), last_frame
-            for stamp in series.stamps if series else ():
+        for topic in (topic for topic, each in self.sensors.in_use.items() if each.makes_frames):
+            series, previous = self.sensors.series[topic], last_frame
+            for stamp in series.stamps:
                 if stamp > last_frame and self._is_due(stamp, previous, last_frame):
                     return None if patient and self._now <= stamp + self._max_delay else stamp
                 previous = stamp
-            if series and series.is_alive(self._now, self._max_delay):
+            if series.is_alive(self._now, self._max_delay):
                 break
         return None
 
@@ -107,8 +110,9 @@ class Synchronizer:
         return stamp - last_frame >= self._period - jitter
 
     def _is_waiting(self, stamp: int) -> bool:
-        for topic, series in self.sensors.in_use.items():
-            if self.sensors.lacks(topic, stamp, stamp + self.exposure_offset) and (
+        moment = Moment(stamp, stamp + self.exposure_offset, self._last_frame)
+        for topic, reader in self.sensors.in_use.items():
+            if reader.lacks(series := self.sensors.series[topic], moment) and (
                 series.is_alive(self._now, self._max_delay)
                 or (self._now <= stamp + self._max_delay and series.heard >= self._last_picture)
             ):
@@ -123,8 +127,9 @@ class Synchronizer:
             self._last_picture = stamp
             self._pictures.drop(1)
             picture = tidied(picture, self._log)
-        for topic, series in self.sensors.in_use.items():
-            is_late = series.stamps[-1] < stamp and topic not in UNINTERPOLATED
+        for topic, reader in self.sensors.in_use.items():
+            series = self.sensors.series[topic]
+            is_late = series.stamps[-1] < stamp and reader.is_interpolated
             if is_late and series.around(stamp) is None:
                 self._log.fault(topic, "missing at a frame")
         return self.sensors.frame(stamp, stamp + self.exposure_offset, picture)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion import map_fix
+from ptctr_vio.estimation.fusion.sources import map_fix
 from ptctr_vio.estimation.fusion.state import Innovation, State
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
@@ -54,9 +54,9 @@ class Agreement:
                 candidate._replace(misses=candidate.misses + 1) if candidate and is_alive else None
             )
             if answer.ground:
-                history.supplement(answer.stamp, ground=answer.ground)
+                history.supplement(answer.stamp, terrain=answer.ground)
         else:
-            history.supplement(answer.stamp, ground=answer.ground, map_fix=fix)
+            history.supplement(answer.stamp, terrain=answer.ground, map=fix)
             if (after := history.at(answer.stamp)) and after.was_fused("map"):
                 self.candidate, self._proof = None, self._proof + 1
             elif self._is_confirmed(before, fix):
@@ -90,7 +90,7 @@ class Agreement:
                 for name, other in (("map", "gps"), ("gps", "map")):
                     monitor.standing[name] = causes.disputed(name, other)
         # The terrain was read at the wrong place.
-        monitor.history.supplement(stamp, ground=None, map_fix=fix._replace(is_confirmed=True))
+        monitor.history.supplement(stamp, terrain=None, map=fix._replace(is_confirmed=True))
 
 
 def _without_gps(state: State) -> None:

@@ -1,20 +1,11 @@
 """What the health, the log and the report say of an input that has stopped being true."""
 
+from ptctr_vio.estimation.fusion.filter import SOURCES
+from ptctr_vio.estimation.fusion.source import Gives
 from ptctr_vio.estimation.integrity.trust import Lapse
 
-_CHECK = {
-    "imu": "check the compass and the autopilot's attitude",
-    "altitude": "check its unit and the static port",
-    "range": "check its unit, and what is under the aircraft",
-    "imu_distance": "check its source and its unit",
-    "airspeed": "check the pitot tube and the unit",
-    "gps": "suspect spoofing or multipath",
-    "map": "check its georeference",
-}
 OUTLIER = "a value far from the other inputs was refused"
-LARGE_BIAS = "has a larger bias than distance_bias allows"
-ATTITUDE_JUMP = f"jumped against the landmarks, which are followed: {_CHECK['imu']}"
-HEADING_DRIFT = f"its heading drifts against the landmarks, which are followed: {_CHECK['imu']}"
+FROZEN = "the picture stands still while the aircraft moves: check the camera's driver and its view"
 FLIPPED = (
     "the picture rocks against the attitude, so the camera is not used: either the picture is "
     "mirrored, or imu is north-east-down and its frame_id does not end in _ned"
@@ -26,18 +17,21 @@ LOOKS_UP = (
 
 
 def lapsed(source: str, lapse: Lapse) -> str:
-    is_drag = source == "gps" and lapse is Lapse.DRIFT
+    is_drag = SOURCES[source].gives & Gives.POSITION and lapse is Lapse.DRIFT
     what = "is dragged away from the other inputs" if is_drag else lapse.value
-    return f"{what}, and is dropped: {_CHECK[source]}"
+    return f"{what}, and is dropped: {SOURCES[source].advice}"
+
+
+def jumped(source: str) -> str:
+    return f"jumped against the landmarks, which are followed: {SOURCES[source].advice}"
 
 
 def disputed(source: str, other: str) -> str:
-    return f"disagrees with {other}, and nothing can tell which is wrong: {_CHECK[source]}"
+    return f"disagrees with {other}, and nothing can tell which is wrong: {SOURCES[source].advice}"
 
 
-def turned(setting: str, is_dropped: bool) -> str:
-    outcome = "so the camera is not used" if is_dropped else "and its mount is being learned"
-    return f"the picture rocks about other axes than the attitude, {outcome}: set {setting}"
+def turned(setting: str) -> str:
+    return f"the picture rocks about other axes than the attitude, and is followed: set {setting}"
 
 
 def off_course(degrees: int, setting: str | None) -> str:

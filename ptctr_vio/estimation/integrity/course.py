@@ -5,8 +5,11 @@ from math import degrees, radians
 
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion import keyframes
+from ptctr_vio.estimation.fusion.filter import giving
+from ptctr_vio.estimation.fusion.source import Gives
 from ptctr_vio.estimation.fusion.state import State
+from ptctr_vio.estimation.inputs.frame import Grade
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
 from ptctr_vio.estimation.integrity.mount import mount_text
@@ -32,12 +35,13 @@ class CourseCheck:
     def check(self, monitor: Monitor) -> None:
         state, gps = monitor.history.state, monitor.trusts["gps"]
         stamp = state.frame.stamp
+        self._first = self._first or stamp * ("gps" in state.frame.readings)
         if gps.heard_at != stamp:
             return
         self._has_returned = (
             self._has_returned or stamp - self._last > GAP
         ) and not gps.last.is_fused
-        self._first, self._last = self._first or stamp, stamp
+        self._last = stamp
         if state.is_mapped:
             self.dispute_m, self._mark = 0.0, None
             return
@@ -65,18 +69,19 @@ class CourseCheck:
                 gps.restore(self._last)
                 monitor.history.rerun(gps.onset, (), ["gps"], _unplace)
             return
-        fused = filter(monitor.history.state.was_fused, ("range", "imu_distance", "airspeed"))
+        fused = filter(monitor.history.state.was_fused, giving(Gives.SCALE))
         culprits = list(fused)[:1] if is_off_scale else []  # The first sets the scale.
         for name in culprits:
             monitor.trusts[name].lapse = Lapse.OUTVOTED
 
         def turn(state: State) -> None:
-            state.x.mean[[at.COMPASS, at.HEADING]] += angle
-            state.x.widen({at.COMPASS: 1.0, at.HEADING: 1.0}, NEW_COMPASS**2)
+            state.placed_at = state.position
+            keyframes.turn_world(state, angle, NEW_COMPASS)
 
         monitor.margin_share, self.dispute_m = COVER * abs(ratio - 1.0), 0.0
         monitor.overturn(self._first, culprits, turn)
-        if abs(angle) >= (BAD_COMPASS if culprits else OFF_COURSE):
+        has_compass = monitor.history.state.frame.orientation.grade is not Grade.ASSUMED
+        if has_compass and abs(angle) >= (BAD_COMPASS if culprits else OFF_COURSE):
             mount_deg = monitor.history.state.settings.camera_mount_deg
             setting = (
                 None

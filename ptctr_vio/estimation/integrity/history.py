@@ -1,13 +1,11 @@
 """The last frames and the states that they led to, so that they can be run again otherwise."""
 
 from collections import deque
-from collections.abc import Callable, Collection
-from itertools import takewhile
+from collections.abc import Collection
 from typing import Any
 
 from ptctr_vio.estimation.fusion import filter
-from ptctr_vio.estimation.fusion.state import Epoch, State
-from ptctr_vio.estimation.inputs.frame import Frame
+from ptctr_vio.estimation.fusion.state import Amendment, Epoch, State
 
 FRAMES = 120
 
@@ -30,16 +28,12 @@ class History:
         found = (each for each in reversed(self._states) if each.frame.stamp == stamp)
         return next(found, None) if stamp > self._states[0].frame.stamp else None
 
-    def since(self, holds: Callable[[Frame], bool]) -> int:
-        """The stamp from which something that holds now has held for every frame."""
-        frames = (each.frame for each in reversed(self._states))
-        return min(frame.stamp for frame in takewhile(holds, frames))
-
-    def supplement(self, stamp: int, **parts: Any) -> None:
+    def supplement(self, stamp: int, **readings: Any) -> None:
         """Give a past frame what has come late, and run it and those since again."""
         for index, epoch in enumerate(self._epochs):
             if epoch.frame.stamp == stamp:
-                self._epochs[index] = epoch._replace(frame=epoch.frame._replace(**parts))
+                frame = epoch.frame._replace(readings=epoch.frame.readings | readings)
+                self._epochs[index] = epoch._replace(frame=frame)
                 break
         self.rerun(stamp)
 
@@ -48,16 +42,18 @@ class History:
         onset: int,
         drop: Collection[str] = (),
         restore: Collection[str] = (),
-        amend: Callable[[State], None] | None = None,
+        amend: Amendment | None = None,
     ) -> None:
-        """Run the frames from ``onset`` on again, with other sources and an amended start."""
-        epochs = []
+        """Run the frames from ``onset`` on again, with other sources and an amended start.
+
+        The amendment is stored with its frame, so every later rerun repeats it.
+        """
+        epochs, onset = [], min(onset, self.state.frame.stamp)
         while self._epochs and self._epochs[-1].frame.stamp >= onset:
             epochs.append(self._epochs.pop())
             self._states.pop()
-        if amend is not None:
-            self._states[-1] = self.state.copy()
-            amend(self.state)
+        if amend and epochs:
+            epochs[-1] = epochs[-1]._replace(amendments=(*epochs[-1].amendments, amend))
         for epoch in reversed(epochs):
             self.advance(
                 epoch._replace(distrusted=epoch.distrusted.difference(restore).union(drop))

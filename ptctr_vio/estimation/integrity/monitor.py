@@ -1,13 +1,14 @@
 """The sources as they now stand: which are believed, what is said of them, and how to undo it."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.prediction import FIRST_SIGMAS
-from ptctr_vio.estimation.fusion.state import State
+from ptctr_vio.estimation.fusion import vision
+from ptctr_vio.estimation.fusion.filter import SOURCES
+from ptctr_vio.estimation.fusion.state import Amendment, State
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.integrity.history import History
-from ptctr_vio.estimation.integrity.trust import DRIFTS, Trust
+from ptctr_vio.estimation.integrity.trust import Trust
 
 COVER = 0.4  # One sigma, as a share of the distance to a rival track.
 
@@ -15,7 +16,7 @@ COVER = 0.4  # One sigma, as a share of the distance to a rival track.
 class Monitor:
     def __init__(self, first: State, log: InputLog) -> None:
         self.history = History(first)
-        self.trusts = {name: Trust(name) for name in DRIFTS}
+        self.trusts = {name: Trust(each) for name, each in SOURCES.items() if each.drift}
         self.has_camera, self.is_mount_sound = True, False
         self.standing: dict[str, str] = {}  # Faults of the installation, named in every frame.
         self.margin_share = 0.0  # Sigma over the path since the last fix, beyond the filter's own.
@@ -42,7 +43,7 @@ class Monitor:
                 self._log.retract(self.topic(source), cause)
 
     def overturn(
-        self, onset: int, culprits: Collection[str], amend: Callable[[State], None] | None = None
+        self, onset: int, culprits: Collection[str], amend: Amendment | None = None
     ) -> None:
         """The filter itself was misled. Start over from ``onset``, and hear all the others anew."""
         others = [
@@ -55,14 +56,14 @@ class Monitor:
                 self.trusts[name].restore(self.history.state.frame.stamp)
                 self.clear(name)
 
+        share, self.margin_share = self.margin_share, 0.0
+
         def start_over(state: State) -> None:
-            state.has_depth = False
-            for index in (at.AIRSPEED, at.WIND_EAST, at.WIND_NORTH):
-                state.x.reset(index, 0.0, FIRST_SIGMAS[index] ** 2)
+            vision.forget_depth(state)
+            SOURCES["motion"].start(state)
             for index in (at.EAST, at.NORTH):  # What was flown before can only be doubted.
-                state.x.widen({index: 1.0}, (self.margin_share * state.unaided_m) ** 2)
+                state.x.walk(index, (share * state.unaided_m) ** 2)
             if amend is not None:
                 amend(state)
 
         self.history.rerun(onset, culprits, others, start_over)
-        self.margin_share = 0.0

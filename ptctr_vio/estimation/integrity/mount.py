@@ -6,28 +6,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio.estimation.fusion import attitude
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.attitude import JUMP_SIGMAS
+from ptctr_vio.estimation.fusion.north import ANY_WAY
+from ptctr_vio.estimation.fusion.priors import ORDINARY
+from ptctr_vio.estimation.fusion.sources import attitude
 from ptctr_vio.estimation.fusion.state import State
-from ptctr_vio.estimation.geometry.alignment import Alignment
-from ptctr_vio.estimation.geometry.consensus import FEW
-from ptctr_vio.estimation.geometry.step import Step
-from ptctr_vio.estimation.geometry.view import body_from_camera
-from ptctr_vio.estimation.inputs.frame import Frame, Grade
+from ptctr_vio.estimation.geometry.pose import LEAST_UNAIDED
+from ptctr_vio.estimation.geometry.projection import body_from_camera
+from ptctr_vio.estimation.inputs.frame import Grade
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import Monitor
 from ptctr_vio.estimation.integrity.trust import HEAD_START
-from ptctr_vio.measurements import Floats, Quaternion
-from ptctr_vio.rotations import as_matrix, from_turn, inverse, product, to_turn
+from ptctr_vio.measurements import Floats
+from ptctr_vio.rotations import Vector, as_matrix, inverse, product, to_turn
 
 MEMORY = 0.99  # The share of the evidence that outlasts a frame.
 LEAST_TURNS = 6
 SIGMAS, WIDEST = 4.0, 0.25  # By which a finding must be clear, and its widest sigma.
 ASKEW = radians(8.0)  # A smaller error of the mount is simply learned.
-LEARNABLE = radians(30.0)  # A larger one is beyond the filter's linear model.
+LEARNABLE = radians(30.0)  # A larger one sends the track astray until it is found.
 SUSPECT = 8.0  # Misfits of one turn, by which another mount must fit better.
-LOST = 0.7  # Sigma over the path, of a track that may have gone any way.
 UPWARD, UPWARD_FRAMES = 0.3, 6  # The sine of the optical axis's elevation, and for how long.
 SQUARE_DEG = 20.0  # An angle this near to a quarter turn is taken to be one.
 
@@ -45,20 +43,14 @@ class Finding(NamedTuple):
 
 class Rocking:
     def __init__(self, mount_deg: tuple[float, float, float]) -> None:
-        self._axis = body_from_camera(mount_deg)[:, 2]
+        self._axis = as_matrix(body_from_camera(mount_deg))[:, 2]
         self._moments: Floats = np.zeros((6, 6))  # Of the imu's turns and the camera's.
         self._count = 0.0
         self.is_suspect = False  # The stated mount is clearly wrong, if not yet clearly how.
 
-    def hear(self, earlier: Quaternion, later: Quaternion, aligned: Alignment) -> Finding | None:
-        """Return a finding once the evidence allows only one."""
-        before, after = (
-            product(from_turn(*aligned.earlier), earlier),
-            product(from_turn(*aligned.later), later),
-        )
-        both = np.array(
-            [*to_turn(product(inverse(earlier), later)), *to_turn(product(inverse(before), after))]
-        )
+    def hear(self, body: Vector, camera: Vector) -> Finding | None:
+        """Take a turn of each, about the body's axes. Return a finding once only one is left."""
+        both = np.array([*body, *camera])
         self._moments = MEMORY * self._moments + both * both[:, None]
         self._count = MEMORY * self._count + 1.0
         if self._count < LEAST_TURNS * MEMORY**LEAST_TURNS:
@@ -91,31 +83,40 @@ class MountCheck:
     @property
     def margin_share(self) -> float:
         has_looked_up = self._upward_frames >= UPWARD_FRAMES
-        return LOST if self._rocking and (self._rocking.is_suspect or has_looked_up) else 0.0
+        return ANY_WAY if self._rocking and (self._rocking.is_suspect or has_looked_up) else 0.0
 
-    def check(self, monitor: Monitor, earlier: Frame, frame: Frame, step: Step | None) -> None:
-        if step is None and not monitor.is_mount_sound:
-            self._check_upward(monitor, frame)
-        imu = monitor.history.state.innovations.get("imu")
-        if self._rocking is None and imu and imu.worst > JUMP_SIGMAS:
-            self._rocking, self._since = Rocking(self._mount_deg), frame.stamp - HEAD_START
-        is_next = step and step.since == earlier.stamp and frame.orientation.grade is not Grade.HELD
-        if self._rocking is None or not (step and step.measured and step.kept and is_next):
+    def check(self, monitor: Monitor) -> None:
+        state = monitor.history.state
+        before, now, imu = (
+            state.earlier.orientation,
+            state.frame.orientation,
+            state.innovations.get("imu"),
+        )
+        if state.seen is None and not monitor.is_mount_sound:
+            self._check_upward(monitor, state)
+        if self._rocking is None and imu and imu.worst > attitude.JUMP_SIGMAS:
+            self._rocking, self._since = Rocking(self._mount_deg), state.frame.stamp - HEAD_START
+        is_reported = before.grade is now.grade and now.grade not in (Grade.HELD, Grade.ASSUMED)
+        is_measured = state.seen and len(state.seen.slopes) >= LEAST_UNAIDED
+        if self._rocking is None or not (is_reported and is_measured):
             return
-        quaternions = earlier.orientation.world_from_body, frame.orientation.world_from_body
-        if (found := self._rocking.hear(*quaternions, step.measured)) is None:
+        if attitude.is_stabilised(state):
+            self._rocking = Rocking(self._mount_deg)
+            return
+        stated = as_matrix(product(state.camera, inverse(body_from_camera(self._mount_deg))))
+        body = to_turn(product(inverse(before.world_from_body), now.world_from_body))
+        if (found := self._rocking.hear(body, tuple(stated.T.dot(state.turn)))) is None:
             return
         if found.is_sound:
-            if not monitor.has_camera:
-                monitor.standing.clear()
-            self._rocking, monitor.is_mount_sound, monitor.has_camera = None, True, True
-        elif monitor.has_camera:
+            self._rocking, monitor.is_mount_sound = None, True
+        else:
             self._mend(monitor, found)
 
-    def _check_upward(self, monitor: Monitor, frame: Frame) -> None:
-        if frame.landmarks is None or len(frame.landmarks.ids) < FEW:
+    def _check_upward(self, monitor: Monitor, state: State) -> None:
+        landmarks, reported = state.frame.landmarks, state.frame.orientation.world_from_body
+        if landmarks is None or len(landmarks.ids) < LEAST_UNAIDED:
             return
-        turn = as_matrix(frame.orientation.world_from_body) @ body_from_camera(self._mount_deg)
+        turn = as_matrix(product(reported, body_from_camera(self._mount_deg)))
         if turn[2, 2] > UPWARD:
             self._upward_frames += 1
             if self._upward_frames >= UPWARD_FRAMES:
@@ -123,31 +124,22 @@ class MountCheck:
                     monitor.say(source, causes.LOOKS_UP)
 
     def _mend(self, monitor: Monitor, found: Finding) -> None:
-        angle, setting = found.turn.magnitude(), mount_text(found.turn, self._mount_deg)
-        if angle < LEARNABLE:
-            self._rocking = None
-            monitor.overturn(self._since, (), lambda state: _loosen(state, angle))
-            monitor.standing["landmarks"] = causes.turned(setting, is_dropped=False)
-            return
-        monitor.overturn(self._since, ["landmarks"], _unlearn)
-        monitor.has_camera, monitor.margin_share = False, LOST
+        def remount(state: State) -> None:
+            """The heading may have been turned to make up for the camera."""
+            attitude.adopt(state, state.priors)
+            if not found.is_mirrored:
+                for index, angle in enumerate(found.turn.as_rotvec().tolist(), at.MOUNT.start):
+                    state.x.reset(index, angle, (2.0 * ORDINARY.mount_tilt) ** 2)
+            attitude.follow(state)
+
+        self._rocking = None
         if found.is_mirrored:
+            monitor.overturn(self._since, ["landmarks"], remount)
+            monitor.has_camera, monitor.margin_share = False, ANY_WAY
             monitor.standing = dict.fromkeys(("landmarks", "imu"), causes.FLIPPED)
         else:
-            monitor.standing = {"landmarks": causes.turned(setting, is_dropped=True)}
-
-
-def _unlearn(state: State) -> None:
-    """The heading may have been turned to make up for the camera."""
-    attitude.adopt(state)
-    attitude.predict(state, None)
-
-
-def _loosen(state: State, angle: float) -> None:
-    world_from_body = as_matrix(state.frame.orientation.world_from_body)
-    for axis in range(3):
-        turn = dict(enumerate(world_from_body[:, axis].tolist(), at.TURN.start))
-        state.x.widen({at.MOUNT.start + axis: 1.0, **turn}, angle**2)
+            monitor.overturn(self._since, (), remount)
+            monitor.standing = {"landmarks": causes.turned(mount_text(found.turn, self._mount_deg))}
 
 
 def mount_text(turn: Rotation, mount_deg: tuple[float, float, float]) -> str:

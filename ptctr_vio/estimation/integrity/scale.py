@@ -3,13 +3,15 @@
 The first source sets the filter's scale, so another's being refused by it proves nothing.
 """
 
+from ptctr_vio.estimation.fusion.filter import giving
+from ptctr_vio.estimation.fusion.source import Gives
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
 from ptctr_vio.estimation.integrity.trust import Lapse
 from ptctr_vio.measurements import SECOND
 
-OF_SCALE = ("range", "imu_distance", "airspeed", "gps")
-CHALLENGERS = ("range", "imu_distance", "airspeed", "altitude")
+OF_SCALE, OF_PLACE, LENGTHS = giving(Gives.SCALE), giving(Gives.POSITION), giving(Gives.LENGTH)
+CHALLENGERS = [name for name in OF_SCALE + giving(Gives.HEIGHT) if name not in OF_PLACE]
 CURRENT = 15 * SECOND  # A source that has been silent for longer has no say.
 # What a length is multiplied by in the wrong unit: feet, inches, centimetres and millimetres.
 UNITS, UNIT_TOLERANCE = (3.281, 39.37, 100.0, 1000.0), 0.06
@@ -31,17 +33,19 @@ class ScaleCheck:
             n for n in OF_SCALE if trusts[n].lapse is None and now - trusts[n].heard_at < CURRENT
         ]
         proven = [name for name in OF_SCALE if trusts[name].proof >= 1.0]
-        if len(proven) > 1 or "gps" in proven:  # Two have agreed, or one that has no unit.
+        if len(proven) > 1 or set(proven) & set(
+            OF_PLACE
+        ):  # Two have agreed, or one that has no unit.
             self._is_settled, monitor.margin_share = True, 0.0
             for name in proven:
                 monitor.clear(name)
-        if self._is_settled or len(holders) != 1 or holders == ["gps"]:
+        if self._is_settled or len(holders) != 1 or holders[0] in OF_PLACE:
             return {}
 
-        holder, rival = holders[0], challengers[0]
-        ratios = [abs(trusts[name].last.ratio) + 1e-9 for name in challengers if name != "altitude"]
+        holder, challenger = holders[0], challengers[0]
+        ratios = [abs(trusts[name].last.ratio) + 1e-9 for name in challengers if name in OF_SCALE]
         ratio = ratios[0] if ratios else UNKNOWN_RATIO
-        are_lengths = bool(ratios) and "airspeed" not in (holder, rival)
+        are_lengths = holder in LENGTHS and challenger in LENGTHS
         monitor.margin_share = max(monitor.margin_share, COVER * abs(ratio - 1.0))
         if are_lengths and _is_a_unit(ratio):
             self._is_settled, monitor.margin_share = True, 0.0
@@ -51,7 +55,7 @@ class ScaleCheck:
             self._is_settled, trusts[holder].lapse = True, Lapse.OUTVOTED
             monitor.overturn(0, [holder])
         else:
-            pairs = (holder, rival), (rival, holder)
+            pairs = (holder, challenger), (challenger, holder)
             return {name: causes.disputed(name, monitor.topic(other)) for name, other in pairs}
         return {}
 

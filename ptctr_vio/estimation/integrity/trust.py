@@ -1,11 +1,9 @@
 """Whether one source is to be believed, from the run of its innovations."""
 
 from enum import Enum
-from math import radians
-from typing import NamedTuple
 
+from ptctr_vio.estimation.fusion.source import Gives, Source
 from ptctr_vio.estimation.fusion.state import Innovation, State
-from ptctr_vio.estimation.integrity.repeats import STUCK, Flatness, Repeats, reading
 from ptctr_vio.measurements import SECOND
 
 REFUSALS = 3  # In a row. Fewer are outliers, which the gate has dealt with.
@@ -17,26 +15,6 @@ PROBATION, LONGEST_PROBATION = 2 * SECOND, 60 * SECOND
 # A position that was off by this much has lied. It is not believed again just because the
 # filter's own uncertainty has grown to cover it, but only once it has changed its story.
 LIE_SIGMAS, LIE_M, NEW_STORY = 8.0, 30.0, 0.3
-# A source has proven itself once it has agreed over this many steps, this far, or this climb.
-PROOF_STEPS, PROOF_M, PROOF_CLIMB_M = 5, 100.0, 10.0
-ROCKING_SIGMAS, LEAST_ROCKING = 5.0, radians(0.3)
-
-
-class Drift(NamedTuple):
-    """A source drifts when the running mean of its innovations, in sigmas, passes the limit."""
-
-    gain: float
-    limit: float
-
-
-DRIFTS = {
-    "imu": Drift(0.02, 0.5),
-    "altitude": Drift(0.1, 2.0),
-    "range": Drift(0.1, 1.8),
-    "imu_distance": Drift(0.1, 1.8),
-    "airspeed": Drift(0.1, 2.0),
-    "gps": Drift(0.1, 1.3),
-}
 
 
 class Lapse(Enum):
@@ -47,7 +25,7 @@ class Lapse(Enum):
 
 
 class Trust:
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: Source) -> None:
         self.source = source
         self.lapse: Lapse | None = None  # Why it is distrusted.
         self.onset = 0  # From when its measurements were not to be believed.
@@ -55,12 +33,11 @@ class Trust:
         self.last = Innovation(0.0, 0.0, True)
         self.heard_at = 0
         self.pull = 0j  # The running mean of its innovations, in its own unit a second.
-        self._repeats, self._flatness = Repeats(), Flatness()
+        self._stuck, self._progress = source.stuck_test(), 0.0
         self._refusals, self._mean, self._calm_at, self._was_sudden = 0, 0j, 0, False
         self._agreeing_since: int | None = None
         self._probation = PROBATION
         self._lie_m: complex | None = None
-        self._heights_m: tuple[float, float] | None = None  # Between which it has agreed.
 
     @property
     def is_contested(self) -> bool:
@@ -71,20 +48,14 @@ class Trust:
         """Return True when it loses trust, or turns out to have deserved none for longer."""
         stamp, was_trusted, onset = state.frame.stamp, self.lapse is None, self.onset
         self.last, self.heard_at = innovation, stamp
-        self._repeats.hear(reading(state.frame, self.source) or 0.0, stamp)
+        is_stuck = self._stuck.watch(self.source.value(state), innovation, state, self.proof >= 1.0)
         if was_trusted:
             self._judge(innovation, state)
         else:
             self._watch(innovation, stamp)
-        is_belied = self.source == "imu" and self._repeats.count >= STUCK and _is_rocking(state)
-        is_stuck = (self._repeats.is_stuck or is_belied) and state.status == "vision"
-        if is_stuck or (self.lapse and self._repeats.count > 1):
-            since = self._repeats.since
+        if is_stuck or (self.lapse and self._stuck.count > 1):
+            since = self._stuck.since
             self.lapse, self.onset = Lapse.STUCK, min(self.onset, since) if self.lapse else since
-        if self.source == "range" and state.frame.range and state.seen:
-            self._flatness.hear(state.frame.range, innovation.sigmas.real, -state.seen.axes[1][2])
-            if self._flatness.is_stuck and self.lapse in (None, Lapse.DRIFT) and self.proof >= 1.0:
-                self.lapse, self.onset = Lapse.STUCK, self._flatness.since
         return self.lapse is not None and (was_trusted or self.onset < onset)
 
     def convict(self, lapse: Lapse, onset: int, lie_m: complex) -> None:
@@ -96,7 +67,8 @@ class Trust:
         self._refusals, self._mean, self._calm_at = 0, 0j, stamp
 
     def _judge(self, innovation: Innovation, state: State) -> None:
-        size, stamp, (gain, limit) = abs(innovation.sigmas), state.frame.stamp, DRIFTS[self.source]
+        assert self.source.drift is not None
+        size, stamp, (gain, limit) = abs(innovation.sigmas), state.frame.stamp, self.source.drift
         if innovation.is_fused:
             self._refusals = 0
             self.pull += gain * (innovation.value / state.dt - self.pull)
@@ -116,25 +88,17 @@ class Trust:
             self.lapse, self.onset = Lapse.DRIFT, self._calm_at - HEAD_START
 
     def _prove(self, state: State) -> None:
-        if self.proof >= 1.0 or state.status != "vision":
-            return
-        if self.source == "altitude":
-            height_m = state.frame.altitude_m or 0.0
-            low, high = self._heights_m or (height_m, height_m)
-            self._heights_m = low, high = min(low, height_m), max(high, height_m)
-            self.proof = (high - low) / PROOF_CLIMB_M
-        else:
-            share = abs(state.step) / PROOF_M if self.source == "gps" else 1.0
-            self.proof += min(share, 1.0 / PROOF_STEPS)
+        if state.status == "vision":
+            self._progress += self.source.proof(state)
+            self.proof = max(self.proof, abs(self._progress))
 
     def _watch(self, innovation: Innovation, stamp: int) -> None:
         size, offset = max(abs(innovation.sigmas), innovation.worst), innovation.value
-        if self.source == "gps":
+        if self.source.gives & Gives.POSITION:
             is_same = self._lie_m and abs(offset - self._lie_m) < NEW_STORY * abs(self._lie_m)
             is_lie = is_same or (size > LIE_SIGMAS and abs(offset) > LIE_M)
             self._lie_m = offset if is_lie else None
-        is_unchanged = self._repeats.count > 0 or self._flatness.is_stuck
-        if size > AGREEING_SIGMAS or self._lie_m is not None or is_unchanged:
+        if size > AGREEING_SIGMAS or self._lie_m is not None or self._stuck.is_unchanged:
             self._agreeing_since = None
         elif self._agreeing_since is None:
             self._agreeing_since = stamp
@@ -142,9 +106,3 @@ class Trust:
             if self.lapse is Lapse.DRIFT:  # It may only be drifting on.
                 self._probation = min(2 * self._probation, LONGEST_PROBATION)
             self.restore(stamp)
-
-
-def _is_rocking(state: State) -> bool:
-    """The views keep turning against the imu, by far more than the error it is said to have."""
-    least = max(ROCKING_SIGMAS**2 * state.frame.orientation.tilt_variance, LEAST_ROCKING**2)
-    return state.unrest is not None and state.unrest[0] > least

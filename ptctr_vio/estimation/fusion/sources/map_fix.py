@@ -5,13 +5,14 @@ from math import exp, isnan, nan, sqrt
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio.estimation.fusion import attitude, optics, terrain
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion import vision
+from ptctr_vio.estimation.fusion.source import Learned, Source, entry
+from ptctr_vio.estimation.fusion.sources import terrain
 from ptctr_vio.estimation.fusion.state import Innovation, State
-from ptctr_vio.estimation.geometry.view import body_from_camera
 from ptctr_vio.map_query import MapFix, Pose, PoseSigmas
 from ptctr_vio.measurements import Floats
-from ptctr_vio.rotations import as_matrix, from_turn
+from ptctr_vio.rotations import as_matrix, from_turn, product
 
 WHOLE_ERROR_M = 10.0  # One sigma, of a free satellite picture's place on the Earth.
 PATCH_ERROR_M, PATCH_ERROR_PX = 2.0, 0.25  # One sigma beyond that, of the part in view.
@@ -27,16 +28,14 @@ NONLINEAR = 0.1
 
 
 def pose_of(state: State) -> Pose:
-    x, frame = state.x, state.frame
+    x = state.x
     assert state.anchor is not None
-    turn = attitude.rotation((x[at.TURN.start], x[at.TURN.start + 1], x[at.HEADING]))
-    world_from_body = as_matrix(turn) @ as_matrix(frame.orientation.world_from_body)
     return Pose(
         state.anchor.moved_to(state.position + x.pair(at.ORIGIN_EAST), x[at.UP]).fix,
         nan if state.grounded_at is None else x[at.UP] + x[at.TERRAIN_DATUM],
         x[at.DEPTH],
-        world_from_body @ body_from_camera(state.settings.camera_mount_deg),
-        *optics.of(state),
+        as_matrix(product(from_turn(*x.mean[at.TURN].tolist()), state.camera)),
+        *vision.optics_of(state)[:2],
     )
 
 
@@ -60,34 +59,44 @@ def offset_m(state: State, fix: MapFix) -> complex:
     return state.anchor.locate(fix.pose.fix, state.x[at.UP]) - expected
 
 
-def fuse(state: State, is_trusted: bool) -> Innovation | None:
-    if (fix := state.frame.map_fix) is None or state.anchor is None:
-        return None
-    x, offset, prior = state.x, offset_m(state, fix), sigmas_of(state)
-    if state.mapped is None and not x.variance(at.MAP_EAST):
-        forget(state)
-    if state.grounded_at is None and not isnan(fix.pose.height_m):
-        terrain.open_datum(state, fix.pose.height_m)
-    shared = _wander(state, fix)
-    values, jacobian = innovations(state, fix)
-    spread = jacobian @ x.covariance @ jacobian.T + np.eye(len(values))
-    sigmas = sqrt(float(values @ np.linalg.solve(spread, values)))
+class Map(Source):
+    name, advice = "map", "check its georeference"
 
-    large_m = max(LARGE_M, LARGE_PX * fix.pixel_m) + 3.0 * prior.tilt * fix.pose.depth_m
-    is_small = max(abs(offset), prior.position_m) < large_m + 2.0 * sqrt(x.variance(at.MAP_EAST))
-    is_fused = is_trusted and (fix.is_confirmed or (is_small and sigmas < GATE))
-    if is_fused:
-        if sigmas >= GATE:
-            _make_room(state, offset)
-        before = state.position
-        x.correct_jointly(
-            values, jacobian, np.eye(len(values)) * (1 if fix.is_confirmed else shared)
+    def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
+        if (fix := state.frame.readings.get(self.name)) is None or state.anchor is None:
+            return None
+        x, offset, prior = state.x, offset_m(state, fix), sigmas_of(state)
+        if state.mapped is None and not x.variance(at.MAP_EAST):
+            forget(state)
+        if state.grounded_at is None and not isnan(fix.pose.height_m):
+            terrain.open_datum(state, fix.pose.height_m)
+        shared = _wander(state, fix)
+        values, jacobian = innovations(state, fix)
+        spread = jacobian @ x.covariance @ jacobian.T + np.eye(len(values))
+        sigmas = sqrt(float(values @ np.linalg.solve(spread, values)))
+
+        large_m = max(LARGE_M, LARGE_PX * fix.pixel_m) + 3.0 * prior.tilt * fix.pose.depth_m
+        is_small = max(abs(offset), prior.position_m) < large_m + 2.0 * sqrt(
+            x.variance(at.MAP_EAST)
         )
-        if _is_first_place(state):
-            for way, origin in ((at.EAST, at.ORIGIN_EAST), (at.NORTH, at.ORIGIN_NORTH)):
-                x.widen({way: 1.0, origin: -1.0}, (NONLINEAR * abs(state.position - before)) ** 2)
-        state.mapped, state.unaided_m = (state.frame.stamp, state.position), -abs(state.step)
-    return Innovation(offset, sigmas / sqrt(len(values)), is_fused)
+        is_fused = is_trusted and (fix.is_confirmed or (is_small and sigmas < GATE))
+        if is_fused:
+            if sigmas >= GATE:
+                _make_room(state, offset)
+            before = state.position
+            x.correct_jointly(
+                values, jacobian, np.eye(len(values)) * (1 if fix.is_confirmed else shared)
+            )
+            if _is_first_place(state):
+                for way, origin in ((at.EAST, at.ORIGIN_EAST), (at.NORTH, at.ORIGIN_NORTH)):
+                    x.widen(
+                        {way: 1.0, origin: -1.0}, (NONLINEAR * abs(state.position - before)) ** 2
+                    )
+            state.mapped, state.unaided_m = (state.frame.stamp, state.position), -abs(state.step)
+        return Innovation(offset, sigmas / sqrt(len(values)), is_fused)
+
+    def learned(self, state: State) -> Learned:
+        return {"map_error_m": entry(state, slice(at.MAP_EAST, at.PATCH_EAST))}
 
 
 def forget(state: State) -> None:
@@ -103,15 +112,15 @@ def innovations(state: State, fix: MapFix) -> tuple[Floats, Floats]:
     rise = pose.depth_m - fix.pose.depth_m if is_flat else pose.height_m - fix.pose.height_m
     turn = Rotation.from_matrix(pose.world_from_camera @ fix.pose.world_from_camera.T).as_rotvec()
     focal = pose.focal_scale / fix.pose.focal_scale - 1.0
-    jacobian = np.zeros((8, at.SIZE))
+    jacobian = np.zeros((8, len(state.x)))
     jacobian[0, [at.EAST, at.ORIGIN_EAST, at.MAP_EAST, at.PATCH_EAST]] = 1.0
     jacobian[1, [at.NORTH, at.ORIGIN_NORTH, at.MAP_NORTH, at.PATCH_NORTH]] = 1.0
     jacobian[2, [at.DEPTH] if is_flat else [at.UP, at.TERRAIN_DATUM]] = 1.0
-    jacobian[3:6, at.TURN] = as_matrix(from_turn(0.0, 0.0, state.x[at.HEADING]))
+    jacobian[3:6, at.TURN] = np.eye(3)
     jacobian[6, at.FOCAL] = state.settings.focal_scale / fix.pose.focal_scale
-    jacobian[7, at.BEND] = 1.0
-    bend = pose.barrel - fix.pose.barrel
-    predicted = fix.root @ [-offset.real, -offset.imag, rise, *turn, focal, bend]
+    jacobian[7, at.BARREL] = 1.0
+    barrel = pose.barrel - fix.pose.barrel
+    predicted = fix.root @ [-offset.real, -offset.imag, rise, *turn, focal, barrel]
     return fix.values - predicted, fix.root @ jacobian
 
 

@@ -1,0 +1,42 @@
+"""A heading that is unknown altogether, which no linear filter can hold: losing and finding it."""
+
+from math import radians
+
+from ptctr_vio.estimation.fusion import keyframes
+from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.state import State
+from ptctr_vio.estimation.inputs.frame import Grade
+
+ANY_WAY = 0.7  # One sigma of a track that may have gone any way, over its length.
+FOUND, LOST = 0.2, 0.5  # One sigma of the heading, in radians.
+TURNING, FASTEST_TURN = 4.0, radians(20.0)  # One sigma of an unseen turn, in m/s^2 and rad/s.
+
+
+def margin_m(state: State) -> float:
+    """One sigma of what the unknown heading has done to the position."""
+    is_assumed = state.frame.orientation.grade is Grade.ASSUMED and not state.habits.is_refuted
+    if state.knows_north or (is_assumed and state.last_fix is None):
+        return 0.0
+    return ANY_WAY * abs(state.position - state.placed_at)
+
+
+def turn_unseen(state: State) -> None:
+    rate = min(TURNING / (abs(state.velocity_mps) + 1.0), FASTEST_TURN)
+    state.x.walk(at.HEADING, rate**2 * state.dt * max(state.dt, 1.0))
+    if state.x.variance(at.HEADING) > LOST**2:
+        lose(state)
+
+
+def lose(state: State) -> None:
+    for index in (at.EAST, at.NORTH):
+        state.x.walk(index, margin_m(state) ** 2)
+    state.x.reset(at.HEADING, 0.0, 0.0)
+    state.knows_north, state.placed_at, state.north_mark = False, state.position, None
+
+
+def find(state: State, angle: float) -> None:
+    """The way since `placed_at` truly ran turned by ``angle``."""
+    keyframes.turn_world(state, angle, FOUND)
+    for index in (at.EAST, at.NORTH):  # Later corrections mend that way only to first order.
+        state.x.walk(index, (FOUND * abs(state.position - state.placed_at)) ** 2)
+    state.knows_north, state.north_mark = True, None

@@ -1,0 +1,96 @@
+"""The height above a datum that drifts with the weather."""
+
+from math import exp
+from typing import Any
+
+from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.source import Drift, Gives, Learned, Source, entry, gated
+from ptctr_vio.estimation.fusion.state import Amendment, Innovation, State
+from ptctr_vio.estimation.inputs.reader import Moment, Reader
+from ptctr_vio.estimation.inputs.series import Series
+from ptctr_vio.measurements import Pressure
+
+WEATHER_MPS, WALK = 5.0 / 3600.0, 1e-3  # One sigma of its drift; and m^2 gained in a second.
+# The same where it is only a receiver's height, as in photos. Fitted, to one camera's receiver.
+SETTLING_MPS, RECEIVER_WALK, SETTLING_S = 0.3, 0.5, 100.0
+TEMPERATURE = 0.03  # Of its scale, in air 10 K off the standard atmosphere.
+PROOF_M = 10.0
+CLIMBING_MPS, MODEST = 0.3, 0.25  # A drift in such a climb is an error of scale, up to this share.
+
+
+class _Reader(Reader):
+    topics = "altitude", "pressure"
+
+    def read(self, series: Series[Any], moment: Moment) -> float | None:
+        if (bracket := series.around(moment.stamp)) is None:
+            return None
+        a, b, fraction, _ = bracket
+        if isinstance(a, Pressure):
+            return Pressure(moment.stamp, a.pascals + fraction * (b.pascals - a.pascals)).height_m
+        return a.metres + fraction * (b.metres - a.metres)
+
+
+class Altimeter(Source):
+    name, advice = "altitude", "check its unit and the static port"
+    gives, reader, drift = Gives.HEIGHT, _Reader, Drift(0.1, 2.0)
+
+    def start(self, state: State) -> None:
+        state.first_up_m = state.frame.readings.get(self.name, 0.0)
+        noise_m = state.settings.altitude_noise if self.name in state.frame.readings else 100.0
+        state.x.reset(at.UP, state.first_up_m, noise_m**2)
+        fix = state.frame.readings.get("gps")
+        state.is_height_from_gps = fix is not None and abs(fix.altitude_m - state.first_up_m) < 1e-3
+        state.x.walk(
+            at.ALTIMETER_DRIFT, (SETTLING_MPS if state.is_height_from_gps else WEATHER_MPS) ** 2
+        )
+        state.x.walk(at.ALTIMETER_SCALE, TEMPERATURE**2)
+
+    def elapse(self, state: State) -> None:
+        state.x.integrate(at.ALTIMETER_OFFSET, at.ALTIMETER_DRIFT, state.dt)
+        state.x.walk(
+            at.ALTIMETER_OFFSET, (RECEIVER_WALK if state.is_height_from_gps else WALK) * state.dt
+        )
+        if state.is_height_from_gps:
+            state.x.fade(at.ALTIMETER_DRIFT, exp(-state.dt / SETTLING_S), SETTLING_MPS**2)
+
+    def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
+        x, reading = state.x, state.frame.readings.get(self.name)
+        if reading is None or not state.dt:
+            return None
+        terms = {
+            at.UP: 1.0 + x[at.ALTIMETER_SCALE],
+            at.ALTIMETER_OFFSET: 1.0,
+            at.ALTIMETER_SCALE: x[at.UP] - state.first_up_m,
+        }
+        value, variance = reading - predicted_m(state), state.settings.altitude_noise**2
+        residual = x.residual(value, terms, variance + state.scatter(self.name))
+        state.note_scatter(self.name, value, residual.variance, variance + state.scatter(self.name))
+        innovation = gated(state, residual, is_trusted)
+        if not innovation.is_fused:  # Any datum will do, so it gets a new one to prove itself from.
+            x.shift(at.ALTIMETER_OFFSET, value)
+            x.walk(at.ALTIMETER_OFFSET, variance)
+        return innovation
+
+    def proof(self, state: State) -> float:
+        return state.x[at.STEP_UP] / PROOF_M
+
+    def allowance(
+        self, state: State, last: Innovation, pull: complex, age_s: float
+    ) -> tuple[Amendment, str] | None:
+        def widen_scale(earlier: State) -> None:
+            climbed_m = earlier.x[at.UP] - earlier.first_up_m
+            earlier.x.widen({at.ALTIMETER_SCALE: 1.0, at.ALTIMETER_OFFSET: -climbed_m}, MODEST**2)
+
+        is_scale = abs(state.climb_mps) > CLIMBING_MPS and abs(state.x[at.ALTIMETER_SCALE]) < MODEST
+        cause = f"its scale is not the other inputs', and is being learned: {self.advice}"
+        return (widen_scale, cause) if is_scale else None
+
+    def learned(self, state: State) -> Learned:
+        drift = entry(state, at.ALTIMETER_DRIFT, 3600.0)
+        return {"altimeter_drift_m_per_h": drift} if state.last_fix else {}
+
+
+def predicted_m(state: State) -> float:
+    x = state.x
+    climbed_m = x[at.UP] - state.first_up_m
+    return x[at.UP] + x[at.ALTIMETER_OFFSET] + x[at.ALTIMETER_SCALE] * climbed_m

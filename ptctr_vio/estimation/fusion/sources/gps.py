@@ -1,0 +1,185 @@
+"""The receiver's fixes. The first places the world frame on the Earth, and the rest correct it."""
+
+from cmath import phase
+from math import exp, inf, sqrt
+
+from ptctr_vio import measurements as m
+from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion import north
+from ptctr_vio.estimation.fusion.gaussian import Residual, whitened
+from ptctr_vio.estimation.fusion.source import PROOF_STEPS, Drift, Gives, Source
+from ptctr_vio.estimation.fusion.sources import motion
+from ptctr_vio.estimation.fusion.state import GATE, Innovation, State
+from ptctr_vio.estimation.inputs.frame import Grade
+from ptctr_vio.estimation.inputs.reader import Moment, Reader
+from ptctr_vio.estimation.inputs.series import Series
+from ptctr_vio.geodesy import Anchor, Fix
+
+OLDEST = 2 * m.SECOND
+DELAY_S = 0.1  # One sigma of the constant lateness of its stamps.
+ROUGH_FIX_M = 350.0  # One sigma of east and of north, for an initial_fix that is known to 500 m.
+BASELINE_SIGMAS = 5.0  # The way that shows an unknown heading.
+CAMERA_RECEIVER = 3.0  # Times gps_noise, for one inside a camera. Fitted, to one such camera.
+PROOF_M = 100.0
+MEMORY_S = 60.0  # Over which a receiver's error stays alike.
+JITTER = 0.6  # The share of its sigma that is allowed for on top, as new in every fix.
+STAMP_JITTER_S = 0.035  # A fix's stamp is of its arrival at the autopilot, and not of its place.
+LEAST_SIGMA_M, WORST_SIGMA_M = 1.0, 1e4  # No lever arm or clock here is known any better.
+HEIGHT_NOISE = 2.0  # Times the horizontal, where the message does not say.
+ACCELERATION = 3.0  # One sigma, in m/s^2: the path between two frames is not straight.
+FIRST_SPEED_MPS = 30.0
+SURPRISE = 2.0  # In sigmas.
+UNPLACED_M = 1e4  # One sigma of the origin before the first fix.
+
+
+class _Reader(Reader):
+    topics, is_interpolated, makes_frames = ("gps",), False, True
+    _last = 0
+
+    def read(self, series: Series[m.Gps], moment: Moment) -> m.Gps | None:
+        fixes = series.between(max(moment.stamp - OLDEST, self._last), moment.stamp)
+        self._last = fixes[-1].stamp if fixes else self._last
+        return fixes[-1] if fixes else None
+
+
+class Gps(Source):
+    name, advice = "gps", "suspect spoofing or multipath"
+    gives, reader, drift = Gives.POSITION | Gives.SCALE | Gives.DISTANCE, _Reader, Drift(0.1, 1.3)
+
+    def start(self, state: State) -> None:
+        settings = state.settings
+        state.x.walk(at.GPS_DELAY, DELAY_S**2)
+        if any(settings.initial_fix):
+            state.anchor = Anchor(state.position, Fix(*settings.initial_fix))
+            stated_m, rough_m = settings.initial_fix_error, ROUGH_FIX_M * settings.has_rasters
+            for index in (at.ORIGIN_EAST, at.ORIGIN_NORTH):
+                state.x.walk(index, (rough_m if stated_m is None else stated_m) ** 2)
+
+    def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
+        if (fix := state.frame.readings.get(self.name)) is None:
+            return None
+        x, sigma = state.x, _sigma_m(fix.variance, _unstated_m(state))
+        up_sigma = _sigma_m(fix.up_variance, HEIGHT_NOISE * sigma)
+        if state.last_fix is None:
+            is_trusted |= _open(state, fix)
+        elif state.seen and not state.knows_north and not _find_north(state, fix, sigma):
+            return None
+        _wander(state, fix.stamp, sigma, up_sigma)
+        assert state.anchor is not None
+        age_s = (state.frame.stamp - fix.stamp) / m.SECOND
+        back_s = age_s + x[at.TIME_OFFSET]
+        curve_m = 0.5 * ACCELERATION * back_s * (back_s - state.dt)
+        variance = max(JITTER * sigma, _jitter_s(state) * abs(state.velocity_mps)) ** 2 + curve_m**2
+        variance += 0.5 * state.scatter(self.name)
+        place = state.anchor.locate(fix.fix, x[at.UP])
+
+        def residuals() -> list[Residual]:
+            parts = enumerate((place.real, place.imag))
+            return [_residual(state, *each, age_s, variance) for each in parts]
+
+        east, north_part = residuals()
+        if is_trusted and _is_unchecked(state) and abs(whitened(east, north_part)) > SURPRISE:
+            for direction in (1.0, 1j):
+                motion.free_step(state, direction, abs(complex(east.value, north_part.value)))
+            east, north_part = residuals()
+        sigmas = whitened(east, north_part)
+        state.note_scatter(
+            self.name,
+            complex(east.value, north_part.value),
+            east.variance + north_part.variance,
+            2.0 * variance,
+        )
+        is_fused = is_trusted and abs(sigmas) < GATE
+        if is_fused:
+            x.correct(east)
+            x.correct(residuals()[1])
+            up = _residual(state, 2, fix.altitude_m, age_s, (JITTER * up_sigma) ** 2 + curve_m**2)
+            if abs(up.sigmas) < GATE and not state.is_height_from_gps:
+                x.correct(up)
+            state.gps_at, state.unaided_m = state.frame.stamp, -abs(state.step)
+            if not state.knows_north:
+                state.north_mark = state.position, state.anchor.locate(fix.fix, x[at.UP])
+                state.placed_at = state.placed_at if state.seen else state.position
+        return Innovation(complex(east.value, north_part.value), sigmas, is_fused)
+
+    def value(self, state: State) -> float:
+        latitude, longitude = state.frame.readings[self.name].fix
+        return latitude + 2.0 * longitude
+
+    def proof(self, state: State) -> float:
+        return min(abs(state.step) / PROOF_M, 1.0 / PROOF_STEPS)
+
+
+def _open(state: State, fix: m.Gps) -> bool:
+    """Return True if this fix places the origin: it is then the one to judge later ones by."""
+    x, datum_m = state.x, fix.altitude_m - state.x[at.UP] if abs(fix.altitude_m) < 1e5 else 0.0
+    x.reset(at.GPS_DATUM, datum_m, UNPLACED_M**2)
+    if state.mapped is None:
+        state.anchor = Anchor(state.position, fix.fix)
+        state.grounded_at = None  # The terrain may have been read at another place.
+        for index in (at.ORIGIN_EAST, at.ORIGIN_NORTH):
+            x.reset(index, 0.0, UNPLACED_M**2 + 100.0 * x.variance(at.EAST))
+    return state.mapped is None
+
+
+def _find_north(state: State, fix: m.Gps, sigma: float) -> bool:
+    """Turn the track onto GPS's once that is long enough. Until then no fix can be fused."""
+    assert state.anchor is not None
+    place = state.anchor.locate(fix.fix, state.x[at.UP])
+    position, then = state.north_mark = state.north_mark or (state.position, place)
+    if abs(place - then) < BASELINE_SIGMAS * sigma or state.position == position:
+        state.gps_at = state.frame.stamp
+        return False
+    north.find(state, phase((place - then) / (state.position - position)))
+    _open(state, fix)
+    return True
+
+
+def _is_bare(state: State) -> bool:
+    """Without an autopilot to filter it, a fix is merely the receiver's latest, of any age."""
+    return state.frame.body.grade is Grade.ASSUMED
+
+
+def _unstated_m(state: State) -> float:
+    is_cameras = _is_bare(state) and state.is_height_from_gps
+    return state.settings.gps_noise * (CAMERA_RECEIVER if is_cameras else 1.0)
+
+
+def _jitter_s(state: State) -> float:
+    return 0.5 * min(state.dt, OLDEST / m.SECOND) if _is_bare(state) else STAMP_JITTER_S
+
+
+def _is_unchecked(state: State) -> bool:
+    """Until the camera has seen the ground, as in a take-off, GPS may show any move."""
+    is_coasting = state.status == "coast" and "imu_distance" not in state.frame.readings
+    return is_coasting and not state.is_scaled
+
+
+def _sigma_m(stated_variance: float, otherwise: float) -> float:
+    sigma = sqrt(stated_variance) if 0.0 < stated_variance < inf else otherwise
+    return min(max(sigma, LEAST_SIGMA_M), WORST_SIGMA_M)
+
+
+def _wander(state: State, stamp: int, sigma: float, up_sigma: float) -> None:
+    """Carry the receiver's error on from its last fix, and bring it to the size now stated."""
+    then, before = state.last_fix or (stamp, inf)
+    kept = exp((then - stamp) / m.SECOND / MEMORY_S) * min(sigma / before, 1.0)
+    new = 1.0 - (kept * min(before, WORST_SIGMA_M) / sigma) ** 2
+    for index, size in enumerate((sigma, sigma, up_sigma), at.GPS_EAST):
+        state.x.fade(index, kept, 0.0)
+        state.x.walk(index, new * size**2)
+    state.last_fix = stamp, sigma
+
+
+def _residual(state: State, axis: int, metres: float, age_s: float, variance: float) -> Residual:
+    x, per_second = state.x, 1.0 / state.dt if state.dt else 0.0
+    velocity = x[at.STEP_EAST + axis] * per_second
+    back_s = age_s + x[at.TIME_OFFSET] + x[at.GPS_DELAY]
+    summed = at.EAST + axis, at.ORIGIN_EAST + axis, at.GPS_EAST + axis
+    terms = dict.fromkeys(summed, 1.0)
+    terms[at.STEP_EAST + axis] = -back_s * per_second
+    terms[at.TIME_OFFSET] = terms[at.GPS_DELAY] = -velocity
+    if not state.dt:  # The first frame knows no velocity.
+        variance += (FIRST_SPEED_MPS * (age_s + 0.1)) ** 2
+    predicted = sum(x[index] for index in summed) - velocity * back_s
+    return x.residual(metres - predicted, terms, variance)

@@ -1,0 +1,147 @@
+"""The inertial distance, with its bias: from a count of metres, or from a velocity."""
+
+from math import copysign
+from typing import Any, NamedTuple
+
+from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.source import Drift, Gives, Learned, Source, entry, gated
+from ptctr_vio.estimation.fusion.sources import motion
+from ptctr_vio.estimation.fusion.state import GATE, Amendment, Innovation, State, hold
+from ptctr_vio.estimation.inputs.frame import Frame
+from ptctr_vio.estimation.inputs.input_log import InputLog
+from ptctr_vio.estimation.inputs.reader import Moment, Reader
+from ptctr_vio.estimation.inputs.screening import MAX_SPEED_MPS
+from ptctr_vio.estimation.inputs.series import Series
+from ptctr_vio.measurements import SECOND, Distance
+from ptctr_vio.rotations import nose, unit
+from ptctr_vio.settings import EstimatorSettings
+
+RESTART_M = 10.0  # A count that falls by more is no longer noise.
+ARC = 1.0 / 24.0  # An arc exceeds its chord by this share for each square radian.
+BIAS_WANDER = 0.05  # The bias's own random walk over an hour, as a share of its drift.
+CLEAR_SIGMAS = 2.0
+YOUNG_S, MODEST = 30.0, 0.3  # An excess this early, of this share, is a bias that it always had.
+
+
+class Count(NamedTuple):
+    metres: float
+    origin: int  # Changes when the count starts anew.
+
+
+class _Reader(Reader):
+    topics, makes_frames = ("imu_distance", "velocity", "odometry"), True
+
+    def __init__(self, settings: EstimatorSettings, log: InputLog) -> None:
+        super().__init__(settings, log)
+        self._stamp: int | None = None
+        self._metres, self._origin, self._velocity = 0.0, 0, 0j
+
+    def read(self, series: Series[Any], moment: Moment) -> Count | None:
+        if (bracket := series.around(moment.stamp)) is None:
+            return None
+        a, b, fraction, _ = bracket
+        if not isinstance(a, Distance):
+            velocity = a.horizontal_mps + fraction * (b.horizontal_mps - a.horizontal_mps)
+            self._integrate(series, moment.stamp, velocity)
+        elif b.metres < a.metres - RESTART_M:
+            return None
+        else:
+            self._count(moment.stamp, a.metres + fraction * (b.metres - a.metres))
+        self._stamp = moment.stamp
+        return Count(self._metres, self._origin)
+
+    def _count(self, stamp: int, metres: float) -> None:
+        if self._stamp is not None:
+            flown, farthest = metres - self._metres, MAX_SPEED_MPS * (stamp - self._stamp) / SECOND
+            if flown < -max(RESTART_M, metres) or abs(flown) > farthest + RESTART_M:
+                self.log.fault(Distance.topic, "the odometer restarted or leapt")
+                self._origin += 1
+        self._metres = metres
+
+    def _integrate(self, series: Series[Any], stamp: int, velocity: complex) -> None:
+        """Sum the chords between frames, so that neither noise nor a turn lengthens them."""
+        then, before, chord = stamp if self._stamp is None else self._stamp, self._velocity, 0j
+        inner = [(each.stamp, each.horizontal_mps) for each in series.between(then, stamp - 1)]
+        for time, value in [*inner, (stamp, velocity)]:
+            # The speed in a gap is unknown, and the clock may have stepped.
+            self._origin += time - then > max(2 * SECOND, 4 * series.interval)
+            chord += 0.5 * (before + value) * (time - then) / SECOND
+            then, before = time, value
+        self._velocity, self._metres = velocity, self._metres + min(abs(chord), 1e6)
+
+
+class Odometer(Source):
+    name, advice = "imu_distance", "check its source and its unit"
+    gives, reader, drift = Gives.SCALE | Gives.DISTANCE | Gives.LENGTH, _Reader, Drift(0.1, 1.8)
+
+    def start(self, state: State) -> None:
+        state.x.walk(at.BIAS, state.settings.distance_bias**2)
+        state.x.walk(at.BIAS_DRIFT, (state.settings.distance_drift / 3600.0) ** 2)
+
+    def elapse(self, state: State) -> None:
+        state.x.integrate(at.BIAS, at.BIAS_DRIFT, state.dt)
+        state.x.walk(at.BIAS, (BIAS_WANDER * state.settings.distance_drift) ** 2 * state.dt / 3600)
+
+    def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
+        x, dt, metres = state.x, state.dt, counted_m(state.earlier, state.frame)
+        if metres is None or state.status == "hover" or not dt:
+            return None
+        metres, variance = metres - x[at.BIAS] * dt, state.settings.distance_noise**2 * dt
+        along, by_bias = unit(state.step), dt
+        if state.seen:
+            along *= copysign(
+                1.0, (along * state.held.step.conjugate()).real
+            )  # The depth is positive.
+            # Noise across a step lengthens it, by half the direction's variance.
+            metres *= 1.0 + 0.5 * state.seen.direction_variance
+            by_bias *= _jitter(state)
+        if state.seen and dt > 1.5 * state.settings.period:  # It may count the arc, not the chord.
+            before, after = (
+                nose(each.body.world_from_body) for each in (state.earlier, state.frame)
+            )
+            variance += (ARC * metres * abs(after - before) ** 2) ** 2
+        if not state.seen and abs(state.step) ** 2 <= CLEAR_SIGMAS**2 * variance:
+            # A count that runs back is noise to be undone, and no flight in the other direction.
+            along = state.counted_course or state.nose
+        else:
+            state.counted_course = along
+        value = metres - (state.step / along).real
+        terms = {at.STEP_EAST: along.real, at.STEP_NORTH: along.imag, at.BIAS: by_bias}
+        residual = x.residual(value, terms, variance)
+        is_far = is_trusted and abs(residual.sigmas) > GATE
+        if is_far and not state.seen and not motion.is_sudden(state, metres, variance):
+            motion.free_step(state, along, value)
+            residual = x.residual(value, terms, variance)
+        return gated(state, residual, is_trusted, 1.0 + value / (abs(state.step) + 1e-3))
+
+    def value(self, state: State) -> float:
+        return state.frame.readings[self.name].metres
+
+    def allowance(
+        self, state: State, last: Innovation, pull: complex, age_s: float
+    ) -> tuple[Amendment, str] | None:
+        def widen_bias(earlier: State) -> None:
+            earlier.x.walk(at.BIAS, (MODEST * abs(state.velocity_mps)) ** 2)
+
+        is_bias = age_s < YOUNG_S and abs(last.ratio - 1.0) <= MODEST
+        return (widen_bias, "has a larger bias than distance_bias allows") if is_bias else None
+
+    def learned(self, state: State) -> Learned:
+        return {"inertial_bias_mps": entry(state, at.BIAS)}
+
+
+def counted_m(earlier: Frame, frame: Frame) -> float | None:
+    before, now = earlier.readings.get(Odometer.name), frame.readings.get(Odometer.name)
+    return now.metres - before.metres if now and before and now.origin == before.origin else None
+
+
+def _jitter(state: State) -> float:
+    """Only a change of speed tells a bias from a scale, and the steps' noise must not pass for one.
+
+    With the bias's derivative multiplied by this, both are those of one steady speed.
+    """
+    speed_mps = abs(state.velocity_mps)
+    held = abs(hold(state.held.speed_mps, speed_mps, motion.NEW_SPEED * speed_mps))
+    state.held = state.held._replace(speed_mps=held)
+    share = abs(state.held.step) / (held * state.dt + 1e-9)
+    return share if state.held.depth_m and 0.5 < share < 2.0 else 1.0

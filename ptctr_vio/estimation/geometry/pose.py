@@ -1,0 +1,176 @@
+"""The new view's pose against the landmarks, by robust Gauss-Newton, and which are wrong."""
+
+from cmath import phase
+from math import radians, sqrt
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from ptctr_vio.estimation.geometry import ransac
+from ptctr_vio.estimation.geometry.projection import by_turn, project, rays_of, slopes_of
+from ptctr_vio.estimation.geometry.triangulation import Cloud
+from ptctr_vio.estimation.geometry.window import Mask
+from ptctr_vio.measurements import Floats, Points, Quaternion
+from ptctr_vio.rotations import as_matrix, from_turn, product, turn_between
+
+GATE = 10.6  # Chi-square of 2 degrees of freedom, at 99.5%.
+REFUTED = 30.0  # The same for the 4 of the guess, at 99.9995%.
+NOISES = 1e-4, radians(0.6)  # The least and the greatest pixel noise, on the plane z = 1.
+NOISE_MEMORY = 40.0  # Degrees of freedom over which it is averaged.
+LEAST_UNAIDED = 8  # Fewer landmarks cannot check a pose that has no guess.
+VAGUE = 0.1  # A guess of the tilt that is no better, in radians, is none.
+MAX_ITERATIONS, MAX_ZOOM = 15, 4.0
+UNAIDED = 1.0 / np.array([1.0, 1.0, 1.0, 0.3, 0.3, 3.0]) ** 2  # Information: depths and radians.
+_IDENTITY = np.eye(6)
+
+
+class Noise(NamedTuple):
+    """The pixel noise so far, on the plane z = 1."""
+
+    variance: float = radians(0.15) ** 2
+    weight: float = 2.0
+
+    @property
+    def sigma(self) -> float:
+        return min(max(sqrt(self.variance), NOISES[0]), NOISES[1])
+
+    def blended(self, variance: float, freedom: float) -> "Noise":
+        total = self.weight + freedom
+        mean = self.variance + (variance - self.variance) * freedom / total
+        return Noise(mean, min(total, NOISE_MEMORY))
+
+    def after_failure(self) -> "Noise":
+        """The gate may have been too narrow."""
+        return Noise((1.5 * self.sigma) ** 2)
+
+
+class Guess(NamedTuple):
+    """What the other sensors expect of the new view. The landmarks may refute it."""
+
+    world_from_camera: Quaternion
+    climb: float  # In depths.
+    variances: tuple[float, float, float, float]  # Of the climb, and of the turn about each axis.
+
+
+class Fit(NamedTuple):
+    offset: Floats  # From the last frame's camera, in depths.
+    world_from_camera: Quaternion
+    covariance: Floats  # Of those two.
+    is_aided: bool  # It bears the guess out.
+    prior: Floats  # The information that the guess added.
+    inliers: Mask
+    noise: Noise
+    variance: float  # Of this view's own misfits.
+
+
+class Start(NamedTuple):
+    offset: Floats
+    world_from_camera: Quaternion
+    most_noise: float
+    is_unusual: Mask
+
+
+def rough_pose(
+    slopes: Points, keyframe: Floats, points: Points, guess: Guess, noise: Noise
+) -> Start | None:
+    """From the landmarks' slopes in a keyframe at that offset, as if the ground were level."""
+    after = slopes_of(rays_of(points, as_matrix(guess.world_from_camera)))
+    factor, shift, most_noise, is_unusual = ransac.similarity(slopes, after, noise.sigma)
+    if not 1.0 / MAX_ZOOM < abs(factor) < MAX_ZOOM:
+        return None
+    moved = np.array([-(shift / factor).real, -(shift / factor).imag, 1.0 / abs(factor) - 1.0])
+    rotation = product(from_turn(0.0, 0.0, -phase(factor)), guess.world_from_camera)
+    return Start(
+        keyframe + (1.0 + keyframe[2]) * moved, rotation, max(most_noise, NOISES[0]), is_unusual
+    )
+
+
+def fit_pose(
+    cloud: Cloud, points: Points, start: Start, guess: Guess, noise: Noise, counts: Mask
+) -> Fit | None:
+    """Return None where too few landmarks agree. All are judged, but only some count."""
+    count, (offset, rotation, most, _) = int(counts.sum()), start
+    noise, rays = (
+        noise._replace(variance=min(noise.variance, most**2)),
+        rays_of(points, as_matrix(rotation)),
+    )
+    aided = UNAIDED + np.r_[0.0, 0.0, 1.0 / np.add(guess.variances, 1e-12)]
+    spread = 1.0 + (rays[2] / (1.0 + offset[2])) ** 2 / cloud.weight  # In pixel noises squared.
+
+    scale = 0.0  # Of the loss. It starts wide, and narrows to the noise.
+    for _ in range(MAX_ITERATIONS):
+        terms, slide = _linearize(cloud, points, offset, as_matrix(rotation))
+        terms /= np.sqrt(spread)
+        scale = scale or max(2.0 * np.sort(np.abs(terms[-1, counts])).item(count // 4), noise.sigma)
+        terms.real /= np.sqrt(1.0 + slide * cloud.variances(scale) / (spread * scale**2))
+        squares = np.abs(terms[-1] / scale) ** 2
+        inliers, variance = squares < GATE, _variance(terms[-1, counts].imag, squares[counts])
+        rows = (terms * (counts * GATE / (GATE + squares) / scale)).view(
+            float
+        )  # Geman and McClure's loss.
+
+        errors = 0.0, 0.0, offset[2] - guess.climb, *turn_between(guess[0], rotation)
+        change, covariance, size, is_aided = _step(rows.dot(rows.T), np.array(errors), aided, count)
+        offset, rotation = offset + change[:3], product(from_turn(*change[3:].tolist()), rotation)
+        kept, is_aided = int(inliers[counts].sum()), is_aided and guess.variances[1] < VAGUE**2
+        freedom = max(kept - (1 if is_aided else 4), 0)
+        variance = min(variance * kept / max(freedom, 1), most**2)
+        learned = noise.blended(variance, freedom)
+        last, scale = scale, max(learned.sigma, min(sqrt(variance), scale / 2.0), scale / 4.0)
+        if size < 3.0 and abs(last / learned.sigma - 1.0) < 0.25:
+            break
+
+    needed = min(max(3, count // 2 + 1), max(LEAST_UNAIDED, count // 5), count)
+    is_sane = last < 2.0 * NOISES[1] and 1.0 / MAX_ZOOM < 1.0 + offset[2] < MAX_ZOOM
+    if kept < (needed if is_aided else max(needed, LEAST_UNAIDED)) or not is_sane:
+        return None
+    return Fit(
+        offset,
+        rotation,
+        covariance,
+        is_aided,
+        aided if is_aided else UNAIDED,
+        inliers,
+        learned,
+        variance,
+    )
+
+
+def _linearize(
+    cloud: Cloud, points: Points, offset: Floats, rotation: Floats
+) -> tuple[Points, Floats]:
+    """Each point's six derivatives and its misfit, as along + i across its epipolar line.
+
+    Also the square of how far a unit of inverse depth slides it along that line.
+    """
+    expected, by_direction = project(cloud.directions(offset), rotation)
+    slide = by_direction[0] * cloud.lever.real + by_direction[1] * cloud.lever.imag
+    slide -= offset.dot(by_direction) + 1e-12
+    terms = -cloud.inverse_depths * by_direction, by_turn(expected, rotation), [points - expected]
+    size = np.abs(slide)
+    return np.concatenate(terms) * (size / slide), size**2
+
+
+def _variance(across: Floats, squares: Floats) -> float:
+    """Nearly right matches pass any gate, and plain squares would widen it without end.
+
+    Gaussian weights of twice the variance shrink true noise by a known third.
+    """
+    weights = np.exp(-0.25 * squares) + 1e-30
+    return 1.5 * float(weights.dot(across * across) / weights.sum())
+
+
+def _step(
+    moments: Floats, errors: Floats, aided: Floats, count: int
+) -> tuple[Floats, Floats, float, bool]:
+    """The step, its covariance and its chi-square: with the guess, unless that costs too much."""
+    options = []
+    for prior in (aided, UNAIDED)[: 1 + (count >= LEAST_UNAIDED)]:
+        covariance = dposv(moments[:-1, :-1] + _IDENTITY * prior, _IDENTITY)[1]
+        gradient = moments[-1, :-1] - prior * errors
+        change = covariance.dot(gradient)
+        size = float(change.dot(gradient))
+        cost = prior.dot(errors * errors) - size + REFUTED * (prior is UNAIDED)
+        options.append((cost, (change, covariance, size, prior is aided)))
+    return min(options, key=lambda each: each[0])[1]

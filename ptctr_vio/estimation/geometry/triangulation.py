@@ -1,0 +1,68 @@
+"""Each landmark's place, from all the views that saw it.
+
+A landmark is at (slope, -1) / inverse_depth from the last frame's camera. Lengths are in depths:
+the unit is that camera's mean height over its landmarks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ptctr_vio.estimation.geometry.projection import rays_of, slopes_of
+from ptctr_vio.estimation.geometry.window import Window
+from ptctr_vio.measurements import Floats, Points
+
+RELIEF = 0.25  # One sigma of an inverse depth before any parallax. Physical: trees, from 50 m up.
+# In pixel noises. Less may be the poses' own error, which would seem to deepen the ground.
+LEAST_PARALLAX = 10.0
+INVERSE_DEPTHS = 0.05, 5.0
+
+
+class Plane(NamedTuple):
+    """The ground, on which a landmark is expected until it shows its own depth."""
+
+    slope: complex = 0j
+    level: float = 0.0  # The inverse depth amid the landmarks, less 1.
+
+    def inverse_depths(self, slopes: Points) -> Floats:
+        return 1.0 + self.level + ((slopes - slopes.mean()) * self.slope.conjugate()).real
+
+
+class Cloud(NamedTuple):
+    slopes: Points
+    inverse_depths: Floats
+    lever: Points  # The slope's derivative by the inverse depth, along the mean ray.
+    weight: Floats  # The slope's information, for a pixel noise of 1.
+    parallax: Floats  # The inverse depth's.
+
+    def directions(self, offsets: Floats) -> Floats:
+        """From cameras at these offsets, of shape (3,) or (K, 3)."""
+        directions = -offsets.T[..., None] * self.inverse_depths
+        directions[0] += self.slopes.real
+        directions[1] += self.slopes.imag
+        directions[2] -= 1.0
+        return directions
+
+    def variances(self, noise: float) -> Floats:
+        """Of the inverse depths."""
+        return 1.0 / (self.parallax / noise**2 + RELIEF**-2)
+
+
+def triangulate(
+    views: Window, points: Points, offsets: Floats, ground: Plane, noise: float
+) -> Cloud:
+    """Least squares on slope - inverse_depth * lever = the ray's own slope, for every view."""
+    rays = rays_of(points, views.rotations)
+    seen, (east, north, up) = slopes_of(rays), offsets.T[..., None]
+    levers = east + 1j * north + seen * up
+    weights = views.seen * (rays[2] / np.maximum(1.0 + up, 0.1)) ** 2 + 1e-12
+    weight = weights.sum(axis=0)
+    slope, lever = (weights * seen).sum(axis=0) / weight, (weights * levers).sum(axis=0) / weight
+    levers -= lever
+    weighted = weights * levers.conj()
+    parallax, pull = (weighted * levers).real.sum(axis=0), (weighted * seen).real.sum(axis=0)
+    is_real = parallax > (LEAST_PARALLAX * noise) ** 2
+    parallax, pull, prior = parallax * is_real, pull * is_real, (noise / RELIEF) ** 2
+    inverse_depths = (prior * ground.inverse_depths(slope) - pull) / (prior + parallax)
+    inverse_depths = inverse_depths.clip(*INVERSE_DEPTHS)
+    return Cloud(slope + inverse_depths * lever, inverse_depths, lever, weight, parallax)

@@ -1,0 +1,43 @@
+"""What real aircraft and cameras have, in the sizes that one seed drew."""
+
+from dataclasses import asdict
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ptctr_vio.measurements import Floats
+from ptctr_vio.simulation.scenario import Effects
+
+
+class Drawn(NamedTuple):
+    gusts_mps: float
+    gust_s: float
+    dutch_roll_deg: float
+    rudder_trim_deg: float
+    vibration_deg: float
+    lean_share: float
+    lever_arm_m: float
+    readout_s: float
+    exposure_s: float
+    flicker: float
+    shadow_m: float
+
+    @staticmethod
+    def of(effects: Effects, rng: Generator) -> "Drawn":
+        return Drawn(**{name: rng.uniform(*sorted(span)) for name, span in asdict(effects).items()})
+
+
+class Shot(NamedTuple):
+    """The camera in the middle of an exposure, and how it moves through it."""
+
+    position: Floats
+    world_from_camera: Floats
+    velocity: Floats
+    rate: Floats  # About the world's axes.
+
+    def seen_after(self, points: Floats, seconds: Floats) -> Floats:
+        """Where points would have to be now, to look as they will after those times."""
+        return points - seconds[:, None] * (
+            self.velocity + np.cross(self.rate, points - self.position)
+        )
