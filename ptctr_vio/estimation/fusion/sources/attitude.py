@@ -327,12 +327,17 @@ def _compare(state: State) -> Innovation:
     if is_gimballed:  # It may pan or tilt, and slowly too.
         has_jumped = is_far | (values * habits.last > PAN_SIGMAS**2 * variances)
     if not is_refused:
+        noise = _noise(state)
         for axis in np.flatnonzero(np.abs(sigmas) > PAN_SIGMAS).tolist():
+            excess = max(values[axis] ** 2 - HUBER**2 * variances[axis], 0.0)
             if has_jumped[axis]:
                 _allow_jump(state, axis, values[axis], jacobian)
-            else:
-                _allow_noise(state, axis, values[axis] ** 2 - HUBER**2 * variances[axis])
-        x.correct_jointly(values, jacobian, _noise(state))
+            elif axis == 2:  # A heading's error lasts, so one far reading must not set it.
+                noise[axis, axis] += excess
+            else:  # Nor may one teach the mount. A tilt may be the pictures' own error.
+                x.walk(at.WANDER.start + axis, excess)
+                x.walk(at.TURN.start + axis, excess)
+        x.correct_jointly(values, jacobian, noise)
         _learn_noise(state, 0.5 * changes**2 * ~has_jumped, variances)
     last = values if is_refused or is_gimballed else values * ~is_far
     state.habits = state.habits._replace(last=tuple(last.tolist()), was_refused=is_refused)
@@ -340,13 +345,6 @@ def _compare(state: State) -> Innovation:
         return Innovation(0.0, 0.0, True)
     worst = float(np.abs(sigmas).max()) * is_rigid(state)
     return Innovation(values.item(2), sigmas.item(2), not is_refused, worst=worst)
-
-
-def _allow_noise(state: State, axis: int, excess: float) -> None:
-    """No one reading may teach the installation much. A tilt may be the pictures' own error."""
-    if excess > 0.0:
-        state.x.walk(at.WANDER.start + axis, excess)
-        state.x.walk(at.TURN.start + axis, excess * (axis < 2))
 
 
 def _learn_noise(state: State, squares: Floats, variances: Floats) -> None:
