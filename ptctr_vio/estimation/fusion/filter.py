@@ -39,7 +39,6 @@ _KINDS = (
 SOURCES = {kind.name: kind() for kind in _KINDS}
 LONGEST_STEP_S = 3600.0
 FOUND = 0.3  # The share of the depth's sigma that is left, when one frame has found it.
-STEEP = 0.05  # A step that climbs by more depths is too far from linear to teach the calibration.
 SMOOTHING = 0.25  # Each frame's share of the climb rate.
 
 
@@ -111,7 +110,7 @@ def _stepped(origin: State, epoch: Epoch, step: Step | None) -> State:
     else:  # The wind triangle, among the sources, then gives the step.
         keyframes.forget(state)
     _fuse(state)
-    if step and abs(step.fit.offset[2]) > STEEP and state.priors is origin.priors:
+    if step and keyframes.are_stacked(origin, step.fit.offset) and state.priors is origin.priors:
         state.x.spare(at.CAMERA, origin.x)
     return state
 

@@ -12,11 +12,17 @@ from ptctr_vio.measurements import Floats
 from ptctr_vio.rotations import Vector, as_matrix, cross_matrix, from_turn, normalized, product
 
 MAX_KEYFRAMES = 8
-MAX_ZOOM = 2.0  # Tracks creep as their patches grow or shrink.
+CLEAR_ZOOM, MAX_ZOOM = 0.05, 2.0  # Tracks creep as their patches grow or shrink.
 
 
 def offsets(state: State) -> Floats:
     return state.x.mean[at.KEYFRAMES].reshape(-1, POSE)[:, :3].copy()
+
+
+def are_stacked(state: State, offset: Floats) -> bool:
+    """The keyframes lie below or above this view. Then the tracks' creep passes for distortion."""
+    east, north, up = np.abs(offsets(state) - offset).max(axis=0).tolist()
+    return bool(up > max(CLEAR_ZOOM, east, north))
 
 
 def fold_turns(state: State) -> Floats:

@@ -75,11 +75,17 @@ class Source:
         return {}
 
 
-def gated(state: State, residual: Residual, is_trusted: bool, ratio: float = 1.0) -> Innovation:
+def gated(
+    state: State,
+    residual: Residual,
+    is_trusted: bool,
+    ratio: float = 1.0,
+    only: slice | None = None,
+) -> Innovation:
     """Fuse one residual, if it passes the chi-square gate."""
     is_fused = is_trusted and abs(residual.sigmas) < GATE
     if is_fused:
-        state.x.correct(residual)
+        state.x.correct(residual, only)
     return Innovation(residual.value, residual.sigmas, is_fused, ratio)
 
 

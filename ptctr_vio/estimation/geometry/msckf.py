@@ -68,7 +68,9 @@ def linearize(
     of_shared[:, :2] += _parts(shared[:, -1])
     rows[3:SHARED], rows[-1] = of_shared[:-1], of_shared[-1]
     centred, pull = cloud.slopes - cloud.slopes.mean(), spread[:, 2] / RELIEF**2
-    rows[0], rows[1], rows[2] = pull * centred.real, pull * centred.imag, pull
+    # The level acts as the scale does, or shrinking both would seem to flatten the relief.
+    rows[0], rows[1] = pull * centred.real, pull * centred.imag
+    rows[2] = pull * cloud.inverse_depths / (1.0 + ground.level)
     rows[-1] -= pull * (ground.inverse_depths(cloud.slopes) - cloud.inverse_depths)
 
     # Whiten by Cholesky's factor of S, and let the new point correct the inverse depth too.

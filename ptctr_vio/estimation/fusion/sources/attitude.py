@@ -150,11 +150,12 @@ def adopt(state: State, priors: Priors) -> None:
         priors,
         AttitudeHabits(noise, noise, is_refuted=state.habits.is_refuted),
     )
+    swing = max(priors.compass_swing, sqrt(0.5 * noise[1]))  # Half may go with the heading.
     mount = priors.mount_tilt, priors.mount_tilt, priors.mount_yaw
     sigmas = (
         priors.compass,
-        priors.compass_swing,
-        priors.compass_swing,
+        swing,
+        swing,
         *mount,
         priors.time_offset_s,
     )
@@ -332,11 +333,11 @@ def _compare(state: State) -> Innovation:
             excess = max(values[axis] ** 2 - HUBER**2 * variances[axis], 0.0)
             if has_jumped[axis]:
                 _allow_jump(state, axis, values[axis], jacobian)
-            elif axis == 2:  # A heading's error lasts, so one far reading must not set it.
-                noise[axis, axis] += excess
-            else:  # Nor may one teach the mount. A tilt may be the pictures' own error.
+            elif axis == 2 and state.frame.orientation.grade is not Grade.ORDINARY:
+                noise[axis, axis] += excess  # A stated wander is no greater for one far reading.
+            else:  # One reading must not teach the mount. A tilt may be the pictures' own error.
                 x.walk(at.WANDER.start + axis, excess)
-                x.walk(at.TURN.start + axis, excess)
+                x.walk(at.TURN.start + axis, excess * (axis < 2))
         x.correct_jointly(values, jacobian, noise)
         _learn_noise(state, 0.5 * changes**2 * ~has_jumped, variances)
     last = values if is_refused or is_gimballed else values * ~is_far

@@ -20,6 +20,7 @@ RESTART_M = 10.0  # A count that falls by more is no longer noise.
 ARC = 1.0 / 24.0  # An arc exceeds its chord by this share for each square radian.
 BIAS_WANDER = 0.05  # The bias's own random walk over an hour, as a share of its drift.
 CLEAR_SIGMAS = 2.0
+ADRIFT = 0.3  # One sigma of a step's direction, in radians.
 YOUNG_S, MODEST = 30.0, 0.3  # An excess this early, of this share, is a bias that it always had.
 
 
@@ -112,7 +113,11 @@ class Odometer(Source):
         if is_far and not state.seen and not motion.is_sudden(state, metres, variance):
             motion.free_step(state, along, value)
             residual = x.residual(value, terms, variance)
-        return gated(state, residual, is_trusted, 1.0 + value / (abs(state.step) + 1e-3))
+        # Where the step may have gone any way, its length says nothing of the wind.
+        across = x.residual(0.0, {at.STEP_EAST: -along.imag, at.STEP_NORTH: along.real}, 0.0)
+        is_adrift = not state.seen and across.variance > (ADRIFT * metres) ** 2
+        ratio = 1.0 + value / (abs(state.step) + 1e-3)
+        return gated(state, residual, is_trusted, ratio, slice(at.WIND_EAST) if is_adrift else None)
 
     def value(self, state: State) -> float:
         return state.frame.readings[self.name].metres
