@@ -18,7 +18,7 @@ PYTHON310 ?= $(firstword $(foreach each,python3.10 $(wildcard $(HOME)/.pyenv/ver
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: install demo test test-humble lint bench docs
+.PHONY: install demo test test-long test-humble lint bench docs
 
 install: $(VENV)/.has-base
 
@@ -26,8 +26,13 @@ demo: $(VENV)/.has-base
 	$(BIN)/ptctr-vio sim --scenario drone --speed max --out runs/demo-$$(date +%Y%m%d-%H%M%S)
 
 # ROS's own pytest plugins may not suit this pytest.
+PYTEST = PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist.plugin -n 2 --dist loadgroup
+
 test: $(VENV)/.has-test
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist.plugin -n 2 --dist loadgroup $(ARGS)
+	$(PYTEST) -m "not long" $(ARGS)
+
+test-long: $(VENV)/.has-test
+	$(PYTEST) -m long $(ARGS)
 
 # The core on Humble's Python, NumPy and SciPy.
 test-humble:
@@ -37,7 +42,7 @@ else
 	$(PYTHON310) -m venv $(HUMBLE)
 	env -u PYTHONPATH $(HUMBLE)/bin/pip install -q numpy==1.21.5 scipy==1.8.0 \
 		opencv-python-headless==4.5.4.60 PyYAML Pillow pyproj==3.3.0 tqdm pytest pytest-xdist hypothesis
-	env -u PYTHONPATH $(HUMBLE)/bin/python -m pytest -q -n 2 test/core $(ARGS)
+	env -u PYTHONPATH $(HUMBLE)/bin/python -m pytest -q -n 2 -m "not long" test/core $(ARGS)
 endif
 
 lint: $(VENV)/.has-lint

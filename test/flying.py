@@ -14,7 +14,7 @@ from ptctr_vio.simulation.scenario import scenario_from
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
-RELEASED = ROOT / "test" / "released" / "0.1.0"
+RELEASED = ROOT / "test" / "released"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not at hand")
 
 

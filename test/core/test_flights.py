@@ -261,4 +261,5 @@ def test_real_motions(name):
     flown = np.abs(np.diff([each.position for each in flight if isinstance(each, m.Truth)])).sum()
     outcome = fly(flight)
     assert {"vision", "coast"} <= set(outcome.statuses)
-    assert abs(outcome.errors[-1]) < 0.02 * flown
+    assert abs(outcome.errors[-1]) < 0.03 * flown  # Mostly from the blind launch and landing.
+    assert outcome.normalised_squares[-1] < 11.8

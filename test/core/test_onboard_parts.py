@@ -138,8 +138,8 @@ def test_the_state_file_keeps_what_was_learned(tmp_path):
 
 
 def test_a_state_file_of_release_0_1_0_resumes(tmp_path):
-    old = json.loads((RELEASED / "state.json").read_text())["state"]
-    shutil.copy(RELEASED / "state.json", tmp_path)
+    old = json.loads((RELEASED / "0.1.0" / "state.json").read_text())["state"]
+    shutil.copy(RELEASED / "0.1.0" / "state.json", tmp_path)
     saved = state_file(tmp_path / "state.json").take(old["stamp_ns"] + m.SECOND)
     flight = [each for each in samples(310, distance={"bias_mps": 1.0}) if seconds(each) >= 300]
     _, (first, *_, last) = resumed(saved, flight)
@@ -149,6 +149,29 @@ def test_a_state_file_of_release_0_1_0_resumes(tmp_path):
     assert old["errors"][0][0] < first.covariance[0] < old["errors"][0][0] + 5.0
     assert Fix(47, 8).step_to(first.place.fix, 1200) == pytest.approx(moved, abs=0.01)
     assert np.linalg.eigvalsh(saved.covariance).min() >= 0.0
+
+
+def test_a_state_file_of_release_0_2_0_resumes_with_what_it_had_learned(tmp_path):
+    shutil.copy(RELEASED / "0.2.0" / "state.json", tmp_path)
+    flight = [
+        each
+        for each in samples(130, "drone", faults=outage("gps", 110, 99))
+        if seconds(each) >= 120
+    ]
+    after, frames = resumed(state_file(tmp_path / "state.json").take(flight[0].stamp), flight)
+    learned = after.facts()["learned"]
+    for name, value, sigma in (
+        ("heading_error_deg", -2.976, 0.676),
+        ("camera_time_offset", -0.0315, 0.005),
+        ("focal_scale", 1.0005, 0.004),
+        ("range_scale", 0.9949, 0.0041),
+        ("airspeed_scale", 0.9777, 0.008),
+        ("camera_mount_deg", [-0.899, 0.950, 1.340], 0.53),
+    ):
+        assert learned[name]["value"] == pytest.approx(value, abs=sigma)
+        assert np.max(learned[name]["sigma"]) < 1.1 * sigma
+    truth = [each for each in flight if isinstance(each, m.Truth)][-1]
+    assert abs(Fix(47, 8).step_to(frames[-1].place.fix, 150) - truth.position) < 15.0
 
 
 def test_a_restart_goes_on_within_its_covariance_even_through_a_turn():

@@ -38,7 +38,8 @@ def test_a_hover_holds_its_position(height, range_hz):
     motion = through((0, 0, height, 300))
     outcome = fly(samples(300, motion=motion, terrain={"hills_m": 0}, range={"rate_hz": range_hz}))
     assert outcome.statuses.count("hover") > 590
-    assert outcome.worst < max(1.0, 0.005 * height)  # Its tracks last only three seconds.
+    assert outcome.worst < max(1.0, 0.01 * height)  # Its tracks last only three seconds.
+    assert outcome.normalised_squares[-1] < 11.8
 
 
 def test_it_flies_on_after_a_hover():

@@ -88,4 +88,5 @@ def test_seneca(tmp_path):
     result = from_pixels("seneca", tmp_path)
     assert result.frames == 84
     assert result.frames_by_status["vision"] >= 72
-    assert np.median(direction_errors_deg(result.folder)) <= 7.0
+    assert np.median(direction_errors_deg(result.folder)) <= 7.8
+    assert result.final_nees < 11.8

@@ -20,6 +20,8 @@ NOISES = 1e-4, radians(0.6)  # The least and the greatest pixel noise, on the pl
 NOISE_MEMORY = 40.0  # Degrees of freedom over which it is averaged.
 LEAST_UNAIDED = 8  # Fewer landmarks cannot check a pose that has no guess.
 VAGUE = 0.1  # A guess of the tilt that is no better, in radians, is none.
+NO_GUESS = 1.0, 1.0, 1.0, 10.0
+STRAIN = 4.0  # Times the variance.
 MAX_ITERATIONS, MAX_ZOOM = 15, 4.0
 UNAIDED = 1.0 / np.array([1.0, 1.0, 1.0, 0.3, 0.3, 3.0]) ** 2  # Information: depths and radians.
 _IDENTITY = np.eye(6)
@@ -58,7 +60,8 @@ class Fit(NamedTuple):
     world_from_camera: Quaternion
     covariance: Floats  # Of those two.
     is_aided: bool  # It bears the guess out.
-    prior: Floats  # The information that the guess added.
+    prior: Floats  # The information that the guess added,
+    withheld: Floats  # and the further turn that the landmarks alone would give.
     inliers: Mask
     noise: Noise
     variance: float  # Of this view's own misfits.
@@ -69,6 +72,16 @@ class Start(NamedTuple):
     world_from_camera: Quaternion
     most_noise: float
     is_unusual: Mask
+
+
+class _Option(NamedTuple):
+    """A step of Gauss-Newton."""
+
+    cost: float
+    change: Floats
+    covariance: Floats
+    chi_square: float
+    is_aided: bool
 
 
 def rough_pose(
@@ -90,6 +103,19 @@ def fit_pose(
     cloud: Cloud, points: Points, start: Start, guess: Guess, noise: Noise, counts: Mask
 ) -> Fit | None:
     """Return None where too few landmarks agree. All are judged, but only some count."""
+    fit = _fit(cloud, points, start, guess, noise, counts)
+    is_strained = fit is None or (fit.is_aided and fit.variance > STRAIN * noise.sigma**2)
+    if is_strained and guess.variances[1] < VAGUE**2 and counts.sum() >= LEAST_UNAIDED:
+        # A wrong guess can hold the fit at a few landmarks, and call the misfit noise.
+        free = _fit(cloud, points, start, guess._replace(variances=NO_GUESS), noise, counts)
+        if free and (fit is None or STRAIN * free.variance < fit.variance):
+            return free
+    return fit
+
+
+def _fit(
+    cloud: Cloud, points: Points, start: Start, guess: Guess, noise: Noise, counts: Mask
+) -> Fit | None:
     count, (offset, rotation, most, _) = int(counts.sum()), start
     noise, rays = (
         noise._replace(variance=min(noise.variance, most**2)),
@@ -111,7 +137,8 @@ def fit_pose(
         )  # Geman and McClure's loss.
 
         errors = 0.0, 0.0, offset[2] - guess.climb, *turn_between(guess[0], rotation)
-        change, covariance, size, is_aided = _step(rows.dot(rows.T), np.array(errors), aided, count)
+        options = _steps(rows.dot(rows.T), np.array(errors), aided, count)
+        _, change, covariance, size, is_aided = min(options, key=lambda each: each.cost)
         offset, rotation = offset + change[:3], product(from_turn(*change[3:].tolist()), rotation)
         kept, is_aided = int(inliers[counts].sum()), is_aided and guess.variances[1] < VAGUE**2
         freedom = max(kept - (1 if is_aided else 4), 0)
@@ -131,6 +158,7 @@ def fit_pose(
         covariance,
         is_aided,
         aided if is_aided else UNAIDED,
+        (options[-1].change - change)[3:],
         inliers,
         learned,
         variance,
@@ -161,10 +189,8 @@ def _variance(across: Floats, squares: Floats) -> float:
     return 1.5 * float(weights.dot(across * across) / weights.sum())
 
 
-def _step(
-    moments: Floats, errors: Floats, aided: Floats, count: int
-) -> tuple[Floats, Floats, float, bool]:
-    """The step, its covariance and its chi-square: with the guess, unless that costs too much."""
+def _steps(moments: Floats, errors: Floats, aided: Floats, count: int) -> list[_Option]:
+    """With the guess; and without it, at a cost, if there are enough landmarks."""
     options = []
     for prior in (aided, UNAIDED)[: 1 + (count >= LEAST_UNAIDED)]:
         covariance = dposv(moments[:-1, :-1] + _IDENTITY * prior, _IDENTITY)[1]
@@ -172,5 +198,5 @@ def _step(
         change = covariance.dot(gradient)
         size = float(change.dot(gradient))
         cost = prior.dot(errors * errors) - size + REFUTED * (prior is UNAIDED)
-        options.append((cost, (change, covariance, size, prior is aided)))
-    return min(options, key=lambda each: each[0])[1]
+        options.append(_Option(cost, change, covariance, size, prior is aided))
+    return options

@@ -8,7 +8,6 @@ from scipy.spatial.transform import Rotation
 
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.north import ANY_WAY
-from ptctr_vio.estimation.fusion.priors import ORDINARY
 from ptctr_vio.estimation.fusion.sources import attitude
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.geometry.pose import LEAST_UNAIDED
@@ -97,15 +96,16 @@ class MountCheck:
         if self._rocking is None and imu and imu.worst > attitude.JUMP_SIGMAS:
             self._rocking, self._since = Rocking(self._mount_deg), state.frame.stamp - HEAD_START
         is_reported = before.grade is now.grade and now.grade not in (Grade.HELD, Grade.ASSUMED)
-        is_measured = state.seen and len(state.seen.slopes) >= LEAST_UNAIDED
-        if self._rocking is None or not (is_reported and is_measured):
+        seen = state.seen
+        if not (self._rocking and is_reported and seen and len(seen.slopes) >= LEAST_UNAIDED):
             return
         if attitude.is_stabilised(state):
             self._rocking = Rocking(self._mount_deg)
             return
         stated = as_matrix(product(state.camera, inverse(body_from_camera(self._mount_deg))))
         body = to_turn(product(inverse(before.world_from_body), now.world_from_body))
-        if (found := self._rocking.hear(body, tuple(stated.T.dot(state.turn)))) is None:
+        camera = stated.T.dot(seen.fit.withheld + state.turn)
+        if (found := self._rocking.hear(body, tuple(camera))) is None:
             return
         if found.is_sound:
             self._rocking, monitor.is_mount_sound = None, True
@@ -129,10 +129,12 @@ class MountCheck:
             attitude.adopt(state, state.priors)
             if not found.is_mirrored:
                 for index, angle in enumerate(found.turn.as_rotvec().tolist(), at.MOUNT.start):
-                    state.x.reset(index, angle, (2.0 * ORDINARY.mount_tilt) ** 2)
+                    state.x.reset(index, angle, WIDEST**2)
+                for index in (at.EAST, at.NORTH):  # Learning mends the way only to first order.
+                    state.x.walk(index, (WIDEST**2 * astray_m) ** 2)
             attitude.follow(state)
 
-        self._rocking = None
+        self._rocking, astray_m = None, monitor.history.state.unaided_m
         if found.is_mirrored:
             monitor.overturn(self._since, ["landmarks"], remount)
             monitor.has_camera, monitor.margin_share = False, ANY_WAY

@@ -103,9 +103,7 @@ def free_step(state: State, direction: complex, metres: float) -> None:
 
 
 def _is_wing(state: State) -> bool:
-    return "airspeed" in state.frame.readings and state.distrusted.isdisjoint(
-        ("airspeed", "landmarks")
-    )
+    return "airspeed" in state.frame.readings and "airspeed" not in state.distrusted
 
 
 def _wander(state: State, course: Course) -> None:
