@@ -9,6 +9,8 @@ from flying import SHARED, altered, fly, needs_shared, outage, samples, seconds,
 from ptctr_vio import measurements as m
 from ptctr_vio.estimation.geometry import frame_system
 
+pytestmark = pytest.mark.long
+
 FLAT = {"hills_m": 0}
 
 

@@ -60,7 +60,8 @@ def test_a_mount_that_is_stated_wrongly_is_learned(stated):
     found, true = (
         each.localizer.facts()["learned"]["camera_mount_deg"] for each in (outcome, right)
     )
-    np.testing.assert_allclose(found["value"], true["value"], atol=1.5)
+    # The compass's error makes up for most of a yawed mount.
+    assert np.all(np.abs(np.subtract(found["value"], true["value"])) < [1.0, 1.0, 2.0])
     assert outcome.worst < 12.0
     assert np.mean(outcome.normalised_squares < 11.8) > 0.9
 

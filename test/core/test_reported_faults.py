@@ -120,6 +120,7 @@ def test_an_integer_serves_for_a_float():
 
 
 @pytest.mark.parametrize("silent", [None, m.Landmarks, m.CameraInfo, m.Altitude])
+@pytest.mark.long
 def test_memory_is_bounded_whatever_is_missing(silent):
     template = [each for each in samples(0.5, "trj1") if type(each) not in (m.Truth, silent)]
     localizer = Localizer(EstimatorSettings())
@@ -230,6 +231,7 @@ SHORT = samples(12)
 
 @settings(max_examples=150)
 @given(st.lists(st.tuples(st.integers(0, len(SHORT) - 1), numbers, st.floats(-5, 5)), max_size=25))
+@pytest.mark.long
 def test_no_mix_of_spoiled_messages_crashes_it_or_poisons_it(damage):
     flight = list(SHORT)
     for index, number, by_s in damage:

@@ -28,6 +28,7 @@ def sim(rig, *options):
     ],
     ids=["twenty minutes", "own rates and faults", "rendered", "drone"],
 )
+@pytest.mark.long
 def test_the_live_estimate_equals_the_replayed_one(rig, options):
     process = sim(rig, *options)
     run("record", *options, "--out", rig.folder / "bag")
@@ -42,6 +43,7 @@ def test_the_live_estimate_equals_the_replayed_one(rig, options):
     assert "Ended" in rig.log()
 
 
+@pytest.mark.long
 def test_a_flight_with_a_map_through_the_real_nodes(rig):
     health = rig.listen("/diagnostics", topics.DIAGNOSTICS)
     process = sim(rig, "--scenario", "mapped", "--duration", 20)

@@ -84,6 +84,7 @@ def test_brighton_beach(tmp_path):
 
 
 @needs_shared
+@pytest.mark.long
 def test_seneca(tmp_path):
     result = from_pixels("seneca", tmp_path)
     assert result.frames == 84

@@ -7,6 +7,8 @@ import pytest
 from commands import replay, run
 from flying import SHARED, needs_shared
 
+pytestmark = pytest.mark.long
+
 BLAMED = {
     "frozen_picture": {"landmarks"},
     "airframe_in_view": set(),

@@ -26,7 +26,7 @@ from ptctr_vio.settings import LocalizerSettings
 from ptctr_vio.simulation.own_map import write_own_map
 from ptctr_vio.simulation.scenario import scenario_from
 
-pytestmark = pytest.mark.xdist_group("maps")
+pytestmark = [pytest.mark.xdist_group("maps"), pytest.mark.long]
 FLIGHT = {
     "base": "mapped",
     "duration_s": 60,

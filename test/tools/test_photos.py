@@ -123,6 +123,7 @@ def test_a_log_supplies_what_the_photos_lack(tmp_path):
 
 @needs_shared
 @pytest.mark.parametrize(("name", "half_s", "turned"), [("dji", 90, 6), ("sensefly", 70, 0)])
+@pytest.mark.long
 def test_real_cards(tmp_path, name, half_s, turned):
     printed = run("import", SHARED / "photos" / name, "--out", tmp_path / "bag")
     assert printed.count("DJI_002") == turned

@@ -9,7 +9,7 @@ from flying import SHARED, needs_shared
 from benchmarks.filming import film, motion
 from benchmarks.importing import offset_in
 
-pytestmark = [needs_shared, pytest.mark.xdist_group("videos")]
+pytestmark = [needs_shared, pytest.mark.xdist_group("videos"), pytest.mark.long]
 PLANE, COPTER = SHARED / "logs" / "arduplane.tlog", SHARED / "logs" / "arducopter.bin"
 START_S = 187.263
 

@@ -108,7 +108,8 @@ def fit_pose(
     if is_strained and guess.variances[1] < VAGUE**2 and counts.sum() >= LEAST_UNAIDED:
         # A wrong guess can hold the fit at a few landmarks, and call the misfit noise.
         free = _fit(cloud, points, start, guess._replace(variances=NO_GUESS), noise, counts)
-        if free and (fit is None or STRAIN * free.variance < fit.variance):
+        is_better = free and (fit is None or STRAIN * free.variance < fit.variance)
+        if free and is_better and free.inliers[counts].mean() > 0.5:
             return free
     return fit
 

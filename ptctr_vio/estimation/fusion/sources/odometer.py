@@ -114,8 +114,8 @@ class Odometer(Source):
             motion.free_step(state, along, value)
             residual = x.residual(value, terms, variance)
         # Where the step may have gone any way, its length says nothing of the wind.
-        across = x.residual(0.0, {at.STEP_EAST: -along.imag, at.STEP_NORTH: along.real}, 0.0)
-        is_adrift = not state.seen and across.variance > (ADRIFT * metres) ** 2
+        across = x.row({at.STEP_EAST: -along.imag, at.STEP_NORTH: along.real})
+        is_adrift = not state.seen and across @ x.covariance @ across > (ADRIFT * metres) ** 2
         ratio = 1.0 + value / (abs(state.step) + 1e-3)
         return gated(state, residual, is_trusted, ratio, slice(at.WIND_EAST) if is_adrift else None)
 
