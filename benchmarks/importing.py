@@ -1,12 +1,10 @@
-"""`import` and `replay --deny-gps` on real photos, and on videos rendered along real logs."""
+"""`import` and `replay --deny-gps` on videos rendered along real logs."""
 
 import json
 import tempfile
 from collections.abc import Iterator
 from multiprocessing import get_context
 from pathlib import Path
-
-import numpy as np
 
 from benchmarks.common import SHARED, command, figure, table
 from benchmarks.filming import film, motion
@@ -28,10 +26,6 @@ def run() -> Iterator[str]:
         return
     with tempfile.TemporaryDirectory() as scratch, get_context("spawn").Pool(1) as pool:
         folder = Path(scratch)
-        header = ["Photos", "GPS", "Steps from vision", "Flown", "Final", "Worst", "Final NEES"]
-        yield table(
-            "Real photos", header, [r for n in ("dji", "sensefly") for r in _photos(n, folder)]
-        )
         rows = []
         for name, (log, start_s, length_s) in VIDEOS.items():
             pool.apply(_film, (name, folder))  # Elsewhere, so that its memory is not counted.
@@ -71,14 +65,6 @@ def offset_in(bag: Path, log: Path) -> float:
 def _film(name: str, folder: Path) -> None:
     log, start_s, length_s = VIDEOS[name]
     film(motion(SHARED / "logs" / log), start_s, length_s, folder / f"{name}.mp4")
-
-
-def _photos(name: str, folder: Path) -> Iterator[list[str]]:
-    command("import", SHARED / "photos" / name, "--out", folder / name)
-    yield [name, "Throughout", *_replayed(folder / name, "--use-gps")]
-    stamps = np.loadtxt(folder / "out" / "estimate.tum")[:, 0]
-    half_s = (stamps[-1] - stamps[0]) / 2
-    yield [name, "Denied from half way", *_replayed(folder / name, "--deny-gps", half_s)]
 
 
 def _replayed(bag: Path, *options: object) -> list[str]:
