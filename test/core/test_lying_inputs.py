@@ -11,6 +11,8 @@ from ptctr_vio import measurements as m
 from ptctr_vio.estimation.fusion.stuck import StuckTest
 from ptctr_vio.rotations import product
 
+pytestmark = pytest.mark.long
+
 QUICK = {"motion": {"circuit_s": 40, "height_swing_m": 20}, "imu": {"rate_hz": 25}}
 TOPICS = {"camera": "landmarks", "distance": "imu_distance"}
 

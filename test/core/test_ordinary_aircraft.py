@@ -13,6 +13,8 @@ from ptctr_vio.geodesy import Fix
 from ptctr_vio.simulation.scenario import load_scenario
 from ptctr_vio.simulation.world import World
 
+pytestmark = pytest.mark.long
+
 QUICK = {"motion": {"circuit_s": 80, "turn_every_s": 60}, "imu": {"rate_hz": 25}}
 ALWAYS = {"outages": []}
 
