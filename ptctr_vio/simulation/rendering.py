@@ -1,6 +1,7 @@
 """Pictures of textured ground, so that the tracker can run without an aircraft."""
 
 from dataclasses import replace
+from functools import reduce
 
 import cv2
 import numpy as np
@@ -63,7 +64,8 @@ class RenderingCamera:
         width, height = camera.size_px
         u, v = ((np.arange(-1, side // CELL + 1) + 0.5) * CELL - 0.5 for side in (width, height))
         self._grid = len(v), len(u)
-        self._rays = Optics(camera.calibration).rays((u + 1j * v[:, None]).ravel())
+        self._optics = Optics(camera.calibration)
+        self._rays = self._optics.rays((u + 1j * v[:, None]).ravel())
         self._rows = np.repeat(v / height - 0.5, len(u))
         grey_levels = 2.0 if camera.noise_px or camera.noise_deg else 0.0
         self._grain = (grey_levels * noise.standard_normal((2 * height, width))).astype(np.float32)
@@ -75,20 +77,20 @@ class RenderingCamera:
         else:
             exposure_s = self._effects.exposure_s
             moments_s = (-exposure_s / 3.0, 0.0, exposure_s / 3.0) if exposure_s else (0.0,)
-            picture = np.mean([self._draw(shot, each) for each in moments_s], axis=0)
+            picture = reduce(np.add, (self._draw(shot, each) for each in moments_s))
             self._gain = (
                 0.95 * self._gain + 0.31 * self._effects.flicker * self._light.standard_normal()
             )
-            picture *= self._shadow(shot) * np.float32(np.exp(self._gain))
+            picture *= self._shadow(shot) * np.float32(np.exp(self._gain) / len(moments_s))
         row = self._noise.integers(height)
         return Image(stamp, cv2.convertScaleAbs(picture + self._grain[row : row + height]))
 
     def _shadow(self, shot: Shot) -> np.ndarray | float:
         x, y, z = self._sunlight @ shot.world_from_camera
-        height_m = float(shot.position[2] - self._ground.height(shot.position))
         if not self._effects.shadow_m or z < 0.5:
             return 1.0
-        centre = complex(Optics(self._camera.calibration).pixels(x / z, y / z))
+        height_m = float(shot.position[2] - self._ground.height(shot.position))
+        centre = complex(self._optics.pixels(x / z, y / z))
         radius_px = self._effects.shadow_m * self._camera.focal_px / max(height_m, 0.1)
         light = np.ones(self._camera.size_px[::-1], np.float32)
         cv2.circle(light, (round(centre.real), round(centre.imag)), round(radius_px), (0.55,), -1)

@@ -15,10 +15,8 @@ from ptctr_vio.simulation.scenario import MAX_DURATION_S, Motion, Scenario, Wind
 
 STEP_S = 0.05
 GRAVITY = 9.81
-DRAG, GIVES_WAY_S = (
-    0.2,
-    0.3,
-)  # A multicopter's: m/s^2 for each m/s; and metres for each m/s of a gust.
+DRAG = 0.2  # A multicopter's, in m/s^2 for each m/s.
+GIVES_WAY_S = 0.3  # Its metres for each m/s of a gust.
 
 
 class Trajectory:

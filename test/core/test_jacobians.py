@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio.estimation.fusion import filter, vision
+from ptctr_vio.estimation.fusion import carrier, filter, vision
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.gaussian import Gaussian
-from ptctr_vio.estimation.fusion.sources import attitude, map_fix, motion, terrain
+from ptctr_vio.estimation.fusion.sources import map_fix, motion, terrain
 from ptctr_vio.estimation.geometry import msckf
 from ptctr_vio.estimation.geometry.lens import Optics
 from ptctr_vio.estimation.geometry.projection import by_turn, project, rays_of
@@ -143,7 +143,7 @@ def triangle(state):
 
 
 MODELS = {
-    "imu": lambda state: state.x.correct_jointly(*attitude.innovations(state)),
+    "imu": lambda state: state.x.correct_jointly(*carrier.innovations(state)),
     "motion": triangle,
     "slope": lambda state: vision._wander_slope(state, 1.0),
     **{

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ptctr_vio.estimation.fusion import carrier, north
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion import north
 from ptctr_vio.estimation.fusion.filter import SOURCES
 from ptctr_vio.estimation.fusion.source import entry
-from ptctr_vio.estimation.fusion.sources import altimeter, attitude
+from ptctr_vio.estimation.fusion.sources import altimeter
 from ptctr_vio.estimation.fusion.sources.motion import AGILITY
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.geodesy import Place
@@ -26,7 +26,7 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
     position = state.position - state.velocity_mps * x[at.TIME_OFFSET]
     origin = (state.first_velocity_mps or 0j) * x[at.TIME_OFFSET]
     has_altitude = state.was_fused("altitude") or (not state.dt and "altitude" in frame.readings)
-    world_from_body, tilt_variance, heading_variance = attitude.of_body(state)
+    world_from_body, tilt_variance, heading_variance = carrier.of_body(state)
     beyond = margin_m**2 + north.margin_m(state) ** 2 + LEAST_VARIANCE
     beyond += (0.5 * AGILITY * x[at.TIME_OFFSET] ** 2) ** 2
     variances = x.variance(at.EAST) + beyond, x.variance(at.NORTH) + beyond

@@ -21,12 +21,12 @@ RANGE_SCALE = 20
 BIAS, BIAS_DRIFT = 21, 22  # Of the inertial speed.
 ALTIMETER_OFFSET, ALTIMETER_DRIFT, ALTIMETER_SCALE = range(23, 26)
 AIRSPEED, WIND_EAST, WIND_NORTH, SIDESLIP, AIRSPEED_SCALE = range(26, 31)
-AIR = slice(26, 29)
+AIR, BEFORE_WIND = slice(26, 29), slice(WIND_EAST)
 
 # A place on the Earth is the position plus ORIGIN, retraced from the anchor.
 ORIGIN_EAST, ORIGIN_NORTH, GPS_DATUM = range(31, 34)
 GPS_EAST, GPS_NORTH, GPS_UP, GPS_DELAY = range(34, 38)
-ORIGIN, GPS_ERROR = slice(31, 33), slice(34, 37)
+ORIGIN = slice(31, 33)
 
 # The height above the terrain's datum, less UP; and the terrain's error here, in sigmas.
 TERRAIN_DATUM, TERRAIN_ERROR = 38, 39

@@ -7,7 +7,7 @@ from ptctr_vio.estimation.inputs.frame import Grade, Orientation
 from ptctr_vio.settings import EstimatorSettings
 
 # An imu that states a tilt this poor is taken to be installed like an ordinary one.
-ORDINARY_TILT = radians(0.5)
+ORDINARY_FROM = radians(0.5)
 
 
 class Priors(NamedTuple):
@@ -45,7 +45,7 @@ NAVIGATION = Priors(radians(0.01), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0002, 10
 
 def priors_for(orientation: Orientation, settings: EstimatorSettings) -> Priors:
     is_ordinary = (
-        orientation.grade is Grade.ORDINARY or orientation.tilt_variance >= ORDINARY_TILT**2
+        orientation.grade is Grade.ORDINARY or orientation.tilt_variance >= ORDINARY_FROM**2
     )
     return stated(ORDINARY if is_ordinary else NAVIGATION, settings)
 

@@ -49,10 +49,7 @@ class Innovation(NamedTuple):
 class AttitudeHabits(NamedTuple):
     """What the pictures have shown of the attitude source."""
 
-    variances: tuple[float, float] = (
-        0.0,
-        0.0,
-    )  # Of its tilt's and heading's new errors.
+    variances: tuple[float, float] = (0.0, 0.0)  # Of its tilt's and heading's new errors.
     excess: tuple[float, float] = (0.0, 0.0)  # The same, with what chance alone explains.
     last: Vector = (0.0, 0.0, 0.0)  # Its last innovation,
     was_refused: bool = False  # and what came of that.

@@ -5,9 +5,8 @@ from math import exp, inf, sqrt
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from ptctr_vio.estimation.fusion import keyframes
+from ptctr_vio.estimation.fusion import carrier, keyframes
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.sources import attitude
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.geometry import step as geometry
 from ptctr_vio.estimation.geometry.lens import Lens, Optics
@@ -54,7 +53,7 @@ def look(state: State, frame: Frame, lens: Lens, world_from_camera: Quaternion) 
     ids = frame.landmarks.ids[:MAX_LANDMARKS]
     points = lens.undistort(frame.landmarks.pixels[:MAX_LANDMARKS])
     velocity = window.rotations[-1].dot(window.twists[-1, :3]) if window.size else np.zeros(3)
-    twist = np.array([velocity, attitude.rate(state, frame)]).dot(rotation).reshape(1, POSE)
+    twist = np.array([velocity, carrier.rate(state, frame)]).dot(rotation).reshape(1, POSE)
     view = Window(ids, points[None], np.ones((1, len(ids)), bool), rotation[None], twist)
     return view.of_landmarks(meets_ground(rays_of(points, rotation)))
 
@@ -133,7 +132,7 @@ def ground_variance(flown: float, depth: float) -> float:
 
 
 def _guess(state: State, frame: Frame, distrusted: frozenset[str]) -> Guess:
-    camera, (tilt, heading) = attitude.guess(state, frame, "imu" not in distrusted)
+    camera, (tilt, heading) = carrier.guess(state, frame, "imu" not in distrusted)
     before, now = (each.readings.get("altitude") for each in (state.frame, frame))
     climb, variance = 0.0, 1.0
     if before is not None and now is not None and "altitude" not in distrusted:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ptctr_vio.estimation.fusion import carrier, habits
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.north import ANY_WAY
 from ptctr_vio.estimation.fusion.sources import attitude
@@ -93,13 +94,13 @@ class MountCheck:
         )
         if state.seen is None and not monitor.is_mount_sound:
             self._check_upward(monitor, state)
-        if self._rocking is None and imu and imu.worst > attitude.JUMP_SIGMAS:
+        if self._rocking is None and imu and imu.worst > habits.JUMP_SIGMAS:
             self._rocking, self._since = Rocking(self._mount_deg), state.frame.stamp - HEAD_START
         is_reported = before.grade is now.grade and now.grade not in (Grade.HELD, Grade.ASSUMED)
         seen = state.seen
         if not (self._rocking and is_reported and seen and len(seen.slopes) >= LEAST_UNAIDED):
             return
-        if attitude.is_stabilised(state):
+        if carrier.is_stabilised(state):
             self._rocking = Rocking(self._mount_deg)
             return
         stated = as_matrix(product(state.camera, inverse(body_from_camera(self._mount_deg))))

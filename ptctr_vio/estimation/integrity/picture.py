@@ -5,8 +5,9 @@ from math import hypot, radians, sqrt
 
 import numpy as np
 
+from ptctr_vio.estimation.fusion import carrier
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.sources import attitude, motion, odometer
+from ptctr_vio.estimation.fusion.sources import motion, odometer
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.inputs.frame import Frame
@@ -100,4 +101,4 @@ def _has_rocked(state: State, first: Frame, frame: Frame, clear: float) -> bool:
     east, north, up = turn_between(first.orientation.world_from_body, now.world_from_body)
     sway = SURE_SIGMAS * sqrt(now.tilt_variance + now.gap_variance) + clear
     has_turned = hypot(east, north) > sway or abs(up) > max(sway, COMPASS_SWAY)
-    return has_turned and attitude.is_rigid(state)
+    return has_turned and carrier.is_rigid(state)

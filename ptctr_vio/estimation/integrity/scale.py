@@ -33,9 +33,7 @@ class ScaleCheck:
             n for n in OF_SCALE if trusts[n].lapse is None and now - trusts[n].heard_at < CURRENT
         ]
         proven = [name for name in OF_SCALE if trusts[name].proof >= 1.0]
-        if len(proven) > 1 or set(proven) & set(
-            OF_PLACE
-        ):  # Two have agreed, or one that has no unit.
+        if len(proven) > 1 or set(proven) & set(OF_PLACE):  # Two agree, or one has no unit.
             self._is_settled, monitor.margin_share = True, 0.0
             for name in proven:
                 monitor.clear(name)

@@ -2,8 +2,8 @@
 
 from math import sqrt
 
+from ptctr_vio.estimation.fusion import carrier
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.sources import attitude
 from ptctr_vio.estimation.fusion.state import Epoch, Innovation, State
 from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.inputs.frame import Frame
@@ -58,7 +58,7 @@ class Supervisor:
         monitor.history.advance(Epoch(frame, lens, distrusted))
         if self.state.seen and not self.state.seen.solution.converged:
             monitor.say("solver", "did not converge")
-        if attitude.is_stabilised(self.state) and not attitude.is_stabilised(was):
+        if carrier.is_stabilised(self.state) and not carrier.is_stabilised(was):
             monitor.clear("imu")
 
         # Judge each source by its own innovations, and then the installation as a whole.

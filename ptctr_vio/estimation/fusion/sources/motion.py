@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ptctr_vio.estimation.fusion import carrier
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.gaussian import Terms
 from ptctr_vio.estimation.fusion.source import Source
-from ptctr_vio.estimation.fusion.sources import attitude
 from ptctr_vio.estimation.fusion.state import GATE, State, hold
 from ptctr_vio.rotations import as_matrix, nose, unit
 
@@ -42,7 +42,7 @@ class Course(NamedTuple):
 
     @staticmethod
     def of(state: State) -> "Course":
-        before, after = state.nose, unit(nose(attitude.of_body(state)[0]), state.nose)
+        before, after = state.nose, unit(nose(carrier.of_body(state)[0]), state.nose)
         turn = abs(phase(after / before)) + 1e-9
         was, now = (
             as_matrix(each.body.world_from_body)[2, 0] for each in (state.earlier, state.frame)
@@ -67,7 +67,7 @@ class Motion(Source):
     def finish(self, state: State) -> None:
         """Move the errors of scale and heading over to the corrected wind and airspeed."""
         x, held = state.x, state.held
-        state.nose = unit(nose(attitude.of_body(state)[0]), state.nose)
+        state.nose = unit(nose(carrier.of_body(state)[0]), state.nose)
         air, smooth = x[at.AIRSPEED] * state.nose, state.smooth_air_velocity
         if abs(air - smooth) < abs(smooth):
             air = smooth * (air / smooth) ** min(state.dt / SMOOTHING_S, 1.0)
@@ -120,9 +120,7 @@ def _wander(state: State, course: Course) -> None:
             # It may stop or go any way, but hardly faster than it has flown.
             room = max(0.8 * speed_mps, USUAL_MPS) ** 2 - x.variance(at.WIND_EAST)
             agile = min(AGILITY**2 * dt * max(dt, 1.0), max(room, 0.0))
-            is_counted = (
-                "imu_distance" in state.frame.readings
-            )  # Then it is taken to be along the nose.
+            is_counted = "imu_distance" in state.frame.readings  # Then it is along the nose.
             x.walk(at.AIRSPEED, agile * is_counted)
             variance += agile * (not is_counted)
         if not state.seen and state.has_gps:  # Nothing can check GPS, so it may show any move.

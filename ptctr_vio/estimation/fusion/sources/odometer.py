@@ -117,7 +117,7 @@ class Odometer(Source):
         across = x.row({at.STEP_EAST: -along.imag, at.STEP_NORTH: along.real})
         is_adrift = not state.seen and across @ x.covariance @ across > (ADRIFT * metres) ** 2
         ratio = 1.0 + value / (abs(state.step) + 1e-3)
-        return gated(state, residual, is_trusted, ratio, slice(at.WIND_EAST) if is_adrift else None)
+        return gated(state, residual, is_trusted, ratio, at.BEFORE_WIND if is_adrift else None)
 
     def value(self, state: State) -> float:
         return state.frame.readings[self.name].metres
