@@ -12,7 +12,8 @@ from pathlib import Path
 from benchmarks.common import OUT
 
 PARTS = (
-    *("yardstick", "drone", "accuracy", "flights", "faults", "maps", "map_cost", "closed_loop"),
+    *("yardstick", "drone", "accuracy", "flights", "faults", "ground", "ground_cost"),
+    *("maps", "map_cost", "closed_loop"),
     *("budget", "importing", "solver", "frames", "replay", "tracker", "onboard"),
 )
 

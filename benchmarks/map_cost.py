@@ -96,7 +96,7 @@ def mosaic(file: Path, folder: Path, side_m: float) -> Path:
 
 
 def _settings(files: list[Path]) -> EstimatorSettings:
-    return EstimatorSettings(map=str(files[0]), terrain=str(files[1]))
+    return EstimatorSettings(map=str(files[0]), terrain=str(files[1]), remember_ground=False)
 
 
 def _queries(samples: list[m.Stamped], settings: EstimatorSettings) -> list:
@@ -105,7 +105,7 @@ def _queries(samples: list[m.Stamped], settings: EstimatorSettings) -> list:
     for sample in samples:
         if not isinstance(sample, m.Truth):
             localizer.push(unpacked(sample) if isinstance(sample, m.Jpeg) else sample)
-    return queries[10:]
+    return [each.of_map for each in queries if each.of_map][10:]
 
 
 def _fixes(files: list[Path], queries: Path) -> tuple[float, float]:

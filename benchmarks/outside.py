@@ -7,10 +7,12 @@ import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module
+from inspect import getsource
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import cv2
 import numpy as np
 
 from benchmarks.common import OUT, ROOT, SHARED, command
@@ -82,7 +84,8 @@ def _rough(seed: int, seconds: int) -> Any:
 def _cached(name: str, write: Callable[[Path], Any], *parts: str) -> list[m.Stamped]:
     """Rendering takes minutes, so the result is kept until the code that made it changes."""
     files = sorted(f for part in ("vision", *parts) for f in ROOT.glob(f"ptctr_vio/{part}/*.py"))
-    digest = hashlib.sha256(b"".join(each.read_bytes() for each in files)).hexdigest()[:12]
+    code = b"".join(each.read_bytes() for each in files) + getsource(tracked).encode()
+    digest = hashlib.sha256(code).hexdigest()[:12]
     path = OUT / "flights" / f"{name}-{digest}.pickle"
     if not path.exists():
         with tempfile.TemporaryDirectory() as scratch:
@@ -94,7 +97,13 @@ def _cached(name: str, write: Callable[[Path], Any], *parts: str) -> list[m.Stam
 
 
 def tracked(path: Path) -> Iterator[m.Stamped]:
+    """Each picture is kept as a JPEG, and followed by its landmarks."""
     tracker = Tracker(TrackerSettings())
     with open_bag(path) as bag:
         for sample in measurements(bag, Discovery(bag, [], True, uses_gps=True), InputLog()):
-            yield tracker.track(sample) if isinstance(sample, m.Image) else sample
+            if isinstance(sample, m.Image):
+                jpeg = cv2.imencode(".jpg", sample.grey, [cv2.IMWRITE_JPEG_QUALITY, 90])[1]
+                yield m.Jpeg(sample.stamp, jpeg.tobytes())
+                yield tracker.track(sample)
+            else:
+                yield sample

@@ -42,10 +42,10 @@ def valley(
     }
 
 
-def tracked(document: dict[str, Any], seed: int) -> list[m.Stamped]:
+def tracked(document: dict[str, Any], seed: int, render: bool = False) -> list[m.Stamped]:
     """A flight with its pictures and their landmarks, to be flown many times."""
     tracker, samples = Tracker(TrackerSettings()), []
-    for _, sample in Flight(scenario_from(document), seed):
+    for _, sample in Flight(scenario_from(document), seed, render):
         samples.append(sample)
         if isinstance(sample, m.Jpeg):
             samples.append(tracker.track(unpacked(sample)))

@@ -81,7 +81,9 @@ def flown(case: Case) -> Run:
         return isinstance(sample, m.Gps) and sample.stamp - start > case.gps_s * m.SECOND
 
     run, settings = Run(""), LocalizerSettings(camera_mount_deg=case.mount_deg)
-    Offline(run, Parameters(settings)).fly(each for each in samples if not is_denied(each))
+    Offline(run, Parameters(settings), tracks=False).fly(
+        each for each in samples if not is_denied(each)
+    )
     return run
 
 

@@ -49,7 +49,7 @@
     heading_bias_deg: "auto"
     # Latitude and longitude of the first frame, in degrees; both zero for unknown.
     initial_fix: [0.0, 0.0]
-    # Its error in metres, one sigma; auto is 350 with map or terrain, else 0.
+    # Its error in metres, one sigma; auto is 350 with a map or known ground.
     initial_fix_error: "auto"
     # A georeferenced picture of the ground, as a local file.
     map: ""
@@ -57,6 +57,10 @@
     terrain: ""
     # Metres by which the whole map may be misplaced, one sigma.
     map_error: "auto"
+    # Recognise ground that this flight has seen. It needs the pictures.
+    remember_ground: true
+    # A ground.db of earlier flights. It is only read.
+    known_ground: ""
     # Messages a second on odom and /tf; 0 for none.
     odom_rate: 30.0
     # Seconds after the last measured frame at which odom stops.
@@ -69,6 +73,8 @@
     state_file: ""
     # Seconds after which a saved position is too old to resume from.
     state_max_age: 60.0
+    # A ground.db that this flight's ground is added to as it goes.
+    save_ground: ""
     # Name of the east-north-up frame.
     world_frame: "odom"
     # Name of the forward-left-up frame.

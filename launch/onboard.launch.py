@@ -8,6 +8,7 @@ from launch.actions import LogInfo
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.files.schema import build
 from ptctr_vio.nodes.launching import SETTINGS, described, node, parameters_of
+from ptctr_vio.places import Places
 from ptctr_vio.settings import AutopilotSettings, as_ros_values
 from ptctr_vio.vision.tracker import Tracker
 
@@ -27,6 +28,7 @@ ARGUMENTS = {
     "send_position": ("", "true sends the position over that connection."),
     "namespace": ("", "The aircraft's namespace. The topics below are relative to it."),
     **SETTINGS,
+    "save_ground": ("", "A ground.db that this flight's ground is added to as it goes."),
     "image": ("camera/image_raw", "The camera's images; <image>/compressed is read too."),
     "camera_info": ("camera/camera_info", "Its calibration."),
     **{name: ("", f"{text} Beside MAVROS: {topic}") for name, (topic, text) in WIRING.items()},
@@ -69,10 +71,7 @@ def check(settings, autopilot):
     """What cannot be used must stop the launch, and not respawn its node for ever."""
     Localizer(settings.localizer)
     Tracker(settings.tracker)
-    if settings.localizer.has_rasters:
-        from ptctr_vio.maps.matcher import MapMatcher
-
-        MapMatcher(settings.localizer)
+    Places(settings.localizer, settings.localizer.save_ground).close()
     if autopilot is not None:
         from ptctr_vio.autopilot.link import opener
 

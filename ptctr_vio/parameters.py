@@ -16,7 +16,7 @@ SCHEMAS: dict[str, type] = {
     "tracker": TrackerSettings,
     "autopilot": AutopilotSettings,
 }
-_FILES = ("calibration_file", "mask", "map", "terrain")
+_FILES = ("calibration_file", "mask", "map", "terrain", "known_ground")
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
@@ -29,8 +29,8 @@ class Parameters:
     def for_simulation(self, render: bool) -> dict[str, dict[str, Any]]:
         """The ROS parameters of each node that a simulated flight needs."""
         lossless = {"reliable_inputs": True}
-        # A simulated position must never replace the one that a real flight saved.
-        localizer = lossless | {"use_sim_time": True, "state_file": ""}
+        # A simulated flight must never touch what a real one saved.
+        localizer = lossless | {"use_sim_time": True, "state_file": "", "save_ground": ""}
         nodes = {"localizer": as_ros_values(self.localizer) | localizer}
         return nodes | ({"tracker": as_ros_values(self.tracker) | lossless} if render else {})
 

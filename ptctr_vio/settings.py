@@ -79,13 +79,17 @@ class EstimatorSettings:
     )
 
     initial_fix_error: float | None = setting(
-        None, "Its error in metres, one sigma; auto is 350 with map or terrain, else 0.", 0, 1e4
+        None, "Its error in metres, one sigma; auto is 350 with a map or known ground.", 0, 1e4
     )
     map: str = setting("", "A georeferenced picture of the ground, as a local file.")
     terrain: str = setting("", "A georeferenced height model, as a local file.")
     map_error: float | None = setting(
         None, "Metres by which the whole map may be misplaced, one sigma.", 0, 1e3
     )
+    remember_ground: bool = setting(
+        True, "Recognise ground that this flight has seen. It needs the pictures."
+    )
+    known_ground: str = setting("", "A ground.db of earlier flights. It is only read.")
 
     def __post_init__(self) -> None:
         if abs(self.initial_fix[0]) > 89.0:
@@ -94,6 +98,14 @@ class EstimatorSettings:
     @property
     def has_rasters(self) -> bool:
         return bool(self.map or self.terrain)
+
+    @property
+    def finds_itself(self) -> bool:
+        return self.has_rasters or bool(self.known_ground)
+
+    @property
+    def uses_ground(self) -> bool:
+        return self.remember_ground or bool(self.known_ground)
 
 
 @dataclass(frozen=True)
@@ -114,10 +126,16 @@ class LocalizerSettings(EstimatorSettings):
     state_max_age: float = setting(
         60.0, "Seconds after which a saved position is too old to resume from.", 0, 3600
     )
+    save_ground: str = setting("", "A ground.db that this flight's ground is added to as it goes.")
     world_frame: str = setting("odom", "Name of the east-north-up frame.")
     body_frame: str = setting("base_link", "Name of the forward-left-up frame.")
     publish_tf: bool = setting(True, "Publish the transform between them, if tf2_msgs exists.")
     reliable_inputs: bool = setting(False, _RELIABLE)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.save_ground and not self.remember_ground:
+            raise InputError("save_ground has nothing to save while remember_ground is false")
 
 
 @dataclass(frozen=True)

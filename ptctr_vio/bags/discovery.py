@@ -81,11 +81,12 @@ class Discovery:
             truth == self.chosen.get("gps") or "_position/" in truth.topic
         )
 
-    def need_pictures(self) -> None:
-        """A map is matched with them, even where the bag has landmarks."""
-        self._need("image")
+    def add_pictures(self, needed_for: str) -> None:
+        """Places are recognised in them, even where the bag has landmarks."""
+        (self._need if needed_for else self._want)("image")
         if self._lacks:
-            raise InputError("\n".join([self._bag.listing(), "For map it lacks:", *self._lacks]))
+            lines = self._bag.listing(), f"For {needed_for} it lacks:", *self._lacks
+            raise InputError("\n".join(lines))
 
     def _choose_truth(self) -> None:
         gps, (_, others) = self.chosen.get("gps"), self._find(["ground_truth"])

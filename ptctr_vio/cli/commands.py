@@ -20,9 +20,10 @@ def run(arguments: Namespace) -> int:
 def _sim(arguments: Namespace) -> int:
     with held():
         from ptctr_vio.cli.processes import fly
-        from ptctr_vio.evaluation.results import FILES
+        from ptctr_vio.evaluation.results import FILES, check_spared
 
     scenario, parameters = _scenario(arguments), read_parameters(arguments.params)
+    check_spared(arguments.out, known_ground=parameters.localizer.known_ground)
     check_free(arguments.out, FILES, arguments.overwrite)
     return fly(arguments, scenario, parameters)
 
@@ -75,17 +76,13 @@ def _replay(arguments: Namespace) -> int:
     with held():
         from ptctr_vio.bags.reader import open_bag
         from ptctr_vio.evaluation.replay import replay
-        from ptctr_vio.evaluation.results import FILES, closing_lines, write_results
+        from ptctr_vio.evaluation.results import FILES, check_spared, closing_lines, write_results
         from ptctr_vio.evaluation.run import Run
         from ptctr_vio.evaluation.tum import read_tum
 
     parameters = read_parameters(arguments.params)
-    if arguments.truth and arguments.truth.resolve() in [
-        (arguments.out / n).resolve() for n in FILES
-    ]:
-        raise InputError(
-            f"the results would replace --truth {arguments.truth}; choose another --out"
-        )
+    inputs = {"--truth": arguments.truth, "known_ground": parameters.localizer.known_ground}
+    check_spared(arguments.out, **inputs)
     check_free(arguments.out, FILES, arguments.overwrite)
     run = Run(arguments.bag.resolve().name)
     for truth in read_tum(arguments.truth) if arguments.truth else ():

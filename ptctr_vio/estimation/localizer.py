@@ -20,7 +20,7 @@ from ptctr_vio.estimation.inputs.screening import screened
 from ptctr_vio.estimation.inputs.synchronizer import Synchronizer
 from ptctr_vio.estimation.inputs.timeline import Admitted, Timeline
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
-from ptctr_vio.estimation.map_client import Ask, MapClient
+from ptctr_vio.estimation.place_client import Ask, PlaceClient
 from ptctr_vio.settings import EstimatorSettings, as_ros_values
 
 LONGEST_TIME_OFFSET_S = 0.4  # Of what is learned; the inputs are not kept much further back.
@@ -32,9 +32,9 @@ class Localizer:
     def __init__(
         self, settings: EstimatorSettings, log: InputLog | None = None, ask: Ask | None = None
     ) -> None:
-        """``ask`` puts a query to the map and the terrain."""
+        """``ask`` puts a query to the maps and the remembered ground."""
         self.settings, self.log = settings, log or InputLog()
-        self.maps = MapClient(ask, bool(settings.map), self.log) if ask else None
+        self.places = PlaceClient(ask, settings, self.log) if ask else None
         self._lenses = Lenses(settings.calibration_file, self.log)
         self._camera_offset = round(settings.camera_time_offset * m.SECOND)
         self._timeline = Timeline(self.log)
@@ -63,8 +63,8 @@ class Localizer:
         if self._camera_offset and isinstance(sample, m.Landmarks | m.Picture):
             sample = replace(sample, stamp=sample.stamp + self._camera_offset)
         if isinstance(sample, m.Picture):
-            if self.maps:
-                self.maps.keep(sample)
+            if self.places:
+                self.places.keep(sample)
             return []
         admitted = self._timeline.admit(sample)
         self.log.arrived(sample.topic, sample.stamp, self._timeline.now, self._timeline.leader)
@@ -78,7 +78,24 @@ class Localizer:
 
     def finish(self) -> list[m.Estimate]:
         """Solve what still waits for input that will not come."""
-        return self._accept(self._timeline.finish()) + self._solve(patient=False)
+        estimates = self._accept(self._timeline.finish()) + self._solve(patient=False)
+        self.settle()
+        return estimates
+
+    def collect(self) -> m.Estimate | None:
+        """Between frames: take in the places' answer, and return the last frame as it now is."""
+        if self.places is None or self._fusion is None:
+            return None
+        before = self._fusion.state
+        self.places.collect(self._fusion)
+        is_new = self._fusion.state is not before
+        return estimate_of(self._fusion.state, 0.0, self._fusion.margin_m) if is_new else None
+
+    def settle(self) -> None:
+        """Tell the remembered ground what the last frames have changed."""
+        if self.places and self._fusion:
+            self.places.collect(self._fusion)
+            self.places.finish(self._fusion)
 
     def reset(self) -> None:
         """Forget the flight, but not the camera."""
@@ -94,7 +111,7 @@ class Localizer:
         """What a report needs to know of the inputs and the settings."""
         extras = {"waiting_for": self.waiting_for(), "settings": as_ros_values(self.settings)}
         taught = learned(self._fusion.state, self.log.stand_ins) if self._fusion else {}
-        extras |= self.maps.facts() if self.maps else {}
+        extras |= self.places.facts() if self.places else {}
         return self.log.summary() | extras | {"learned": taught}
 
     @property
@@ -112,13 +129,17 @@ class Localizer:
         """The whole way of a frame."""
         started_s = perf_counter()
         fusion = self._fusion = self._fusion or Supervisor(self._first_state(frame, lens), self.log)
-        if self.maps:
-            self.maps.collect(fusion)
+        if self.places:
+            self.places.collect(fusion)
         state = fusion.state if frame is fusion.state.frame else fusion.advance(frame, lens)
         offset_s = min(max(state.x[at.TIME_OFFSET], -LONGEST_TIME_OFFSET_S), LONGEST_TIME_OFFSET_S)
         self._synchronizer.exposure_offset = round(offset_s * m.SECOND)
-        estimate = estimate_of(state, perf_counter() - started_s, fusion.margin_m)
-        return self.maps.follow(fusion, lens, estimate) if self.maps else estimate
+        solve_s = perf_counter() - started_s
+        if self.places is None:
+            return estimate_of(state, solve_s, fusion.margin_m)
+        self.places.ask(fusion, lens)
+        self.places.collect(fusion)  # In a replay the answer is there at once.
+        return self.places.with_news(estimate_of(fusion.state, solve_s, fusion.margin_m))
 
     def _first_state(self, frame: Frame, lens: Lens | None) -> State:
         state = filter.first_state(frame, self.settings)
@@ -140,8 +161,8 @@ class Localizer:
         readers = {name: each.reader for name, each in filter.SOURCES.items() if each.reader}
         self._synchronizer = Synchronizer(readers, self.settings, self.log)
         self._fusion = self._pose = None
-        if self.maps:
-            self.maps.start_afresh()
+        if self.places:
+            self.places.start_afresh()
 
     def _accept(self, admitted: Admitted) -> list[m.Estimate]:
         estimates = []

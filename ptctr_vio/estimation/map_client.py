@@ -1,9 +1,6 @@
-"""Asks the maps about a frame now and then, and hands their answers in whenever they come."""
+"""What to ask of the map and the terrain about a frame, and what has come of that."""
 
-from collections import Counter, deque
-from collections.abc import Callable
-from concurrent.futures import Future
-from dataclasses import replace
+from collections import Counter
 from functools import partial
 from math import hypot
 from typing import Any
@@ -14,31 +11,21 @@ from ptctr_vio import measurements as m
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import vision
 from ptctr_vio.estimation.fusion.sources import map_fix
-from ptctr_vio.estimation.fusion.state import Innovation, State
+from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.geometry.lens import Lens
-from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.integrity.agreement import Candidate
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
-from ptctr_vio.geodesy import Fix
 from ptctr_vio.map_query import Answer, MapSearch, Miss, PoseSigmas, Query
-
-Ask = Callable[[Query], Future[Answer]]
 
 EVERY = 19 * m.SECOND // 10
 LOST_AFTER_S = 8.0
 LOST_SWEEPS = 30  # After this many wide searches in vain, only every fifth query is one.
-KEPT_PICTURES = 40
-CANDIDATE_M, CANDIDATE_SCALE, CANDIDATE_HEADING = (
-    20.0,
-    0.01,
-    0.01,
-)  # Of a search there.
+CANDIDATE_M, CANDIDATE_SCALE, CANDIDATE_HEADING = 20.0, 0.01, 0.01  # Of a search there.
 
 
 class MapClient:
-    def __init__(self, ask: Ask, has_map: bool, log: InputLog) -> None:
-        self._ask, self._has_map, self._log = ask, has_map, log
-        self._pictures: deque[m.Picture] = deque(maxlen=KEPT_PICTURES)
+    def __init__(self, has_map: bool) -> None:
+        self._has_map = has_map
         self._outcomes: Counter[str] = Counter()
         self._longest_s = 0.0
         self.start_afresh()
@@ -46,49 +33,32 @@ class MapClient:
     def start_afresh(self) -> None:
         self.miss = Miss.NO_GROUND  # Why the last try gave no fix.
         self.without_fix_s = 0.0
-        self._pending: Future[Answer] | None = None
         self._asked_at = self._fixed_at = self._searches = 0
-        self._news: tuple[dict[str, Innovation], Fix | None] = {}, None
 
-    @property
-    def is_busy(self) -> bool:
-        return self._pending is not None and not self._pending.done()
+    def follow(self, state: State) -> None:
+        """Call after every frame."""
+        self._fixed_at = self._fixed_at or state.frame.stamp
+        self.without_fix_s = (state.frame.stamp - self._fixed_at) / m.SECOND * self._has_map
+        self._longest_s = max(self._longest_s, self.without_fix_s)
 
-    def keep(self, picture: m.Picture) -> None:
-        self._pictures.append(picture)
+    def query(
+        self, fusion: Supervisor, lens: Lens | None, picture: m.Picture | None
+    ) -> Query | None:
+        if fusion.state.frame.stamp - self._asked_at < EVERY:
+            return None
+        self._asked_at, query = fusion.state.frame.stamp, self._query(fusion, lens, picture)
+        if isinstance(query, Miss):
+            self._missed(query)
+            return None
+        return query
 
-    def collect(self, fusion: Supervisor) -> None:
-        """Call before a frame."""
-        if self._pending is None or not self._pending.done():
-            return
-        answer, self._pending = self._pending.result(), None
-        for fault in answer.faults:
-            self._log.fault(*fault)
-        heard, fix = fusion.hear(answer), answer.fix
-        self._news = heard, None if isinstance(fix, Miss) else fix.pose.fix
-        if "map" in heard and heard["map"].is_fused:
+    def hear(self, fusion: Supervisor, answer: Answer) -> None:
+        fusion.hear(answer)
+        if (state := fusion.state_at(answer.stamp)) and state.was_fused("map"):
             self._fixed_at, self._searches = answer.stamp, 0
             self._outcomes["fused"] += 1
         else:
-            self._missed(fix if isinstance(fix, Miss) else Miss.UNCONFIRMED)
-
-    def follow(self, fusion: Supervisor, lens: Lens | None, estimate: m.Estimate) -> m.Estimate:
-        """Call after it. Return the estimate with what the maps have said since the last one."""
-        stamp, (heard, fix), self._news = estimate.stamp, self._news, ({}, None)
-        self._fixed_at = self._fixed_at or stamp
-        self.without_fix_s = (stamp - self._fixed_at) / m.SECOND * self._has_map
-        self._longest_s = max(self._longest_s, self.without_fix_s)
-        if self._pending is None and stamp - self._asked_at >= EVERY:
-            query = self._query(fusion, lens)
-            self._asked_at = stamp
-            if isinstance(query, Miss):
-                self._missed(query)
-            else:
-                self._pending = self._ask(query)
-        while self._pictures and self._pictures[0].stamp <= stamp:
-            self._pictures.popleft()
-        said = {name: (abs(each.sigmas), each.is_fused) for name, each in heard.items()}
-        return replace(estimate, innovations=estimate.innovations | said, map_fix=fix)
+            self._missed(answer.fix if isinstance(answer.fix, Miss) else Miss.UNCONFIRMED)
 
     def facts(self) -> dict[str, Any]:
         tries = {"tries": dict(self._outcomes), "longest_without_fix_s": self._longest_s}
@@ -98,7 +68,9 @@ class MapClient:
         self.miss = miss
         self._outcomes[miss.value] += 1
 
-    def _query(self, fusion: Supervisor, lens: Lens | None) -> Query | Miss:
+    def _query(
+        self, fusion: Supervisor, lens: Lens | None, picture: m.Picture | None
+    ) -> Query | Miss:
         state = fusion.state
         if state.anchor is None:
             return Miss.UNPLACED
@@ -107,7 +79,6 @@ class MapClient:
             return Miss.NO_GROUND
         prior = prior._replace(position_m=hypot(prior.position_m, fusion.margin_m))
         query = Query(state.frame.stamp, pose, prior, _rays(state), None)
-        picture = next((each for each in self._pictures if each.stamp == query.stamp), None)
         if picture is None or state.frame.landmarks is None:
             return query
         size = state.frame.landmarks.size or (lens.calibration.width, lens.calibration.height)

@@ -41,7 +41,6 @@ def draw_on_map(ax: Axes, run: Run, file: str) -> bool:
     ax.plot(track.real[0], track.imag[0], "o", color="white", mec="black", ms=6, label="start")
     ax.set(xlabel="east, km", ylabel="north, km", aspect="equal")
     ax.set_title("Track on the map", loc="left")
-    ax.legend(loc="best", fontsize=8)
     return True
 
 

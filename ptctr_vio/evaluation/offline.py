@@ -1,4 +1,4 @@
-"""The tracker, the maps and the localizer in one process, fed from a bag or a simulated flight."""
+"""The tracker, the places and the localizer in one process, fed from a bag or a simulation."""
 
 from collections.abc import Iterable
 from concurrent.futures import Future
@@ -7,19 +7,21 @@ from dataclasses import asdict
 from ptctr_vio import measurements as m
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.map_query import Answer, Query
 from ptctr_vio.messages.images import unpacked
 from ptctr_vio.parameters import Parameters
+from ptctr_vio.place_query import Answer, Query
+from ptctr_vio.places import Places
 from ptctr_vio.settings import EstimatorSettings
 from ptctr_vio.vision.tracker import Tracker
 
 
 class Offline:
     def __init__(self, run: Run, parameters: Parameters, tracks: bool = True) -> None:
-        """Unless it ``tracks``, pictures serve only the map."""
+        """Unless it ``tracks``, pictures serve only the map and the remembered ground."""
         self._run, self._parameters, self._tracks = run, parameters, tracks
         settings = parameters.localizer
-        self.localizer = Localizer(settings, ask=AtOnce(settings) if settings.has_rasters else None)
+        self._ask = AtOnce(settings)
+        self.localizer = Localizer(settings, ask=self._ask)
         self._tracker: Tracker | None = None
 
     def fly(self, samples: Iterable[m.Stamped]) -> None:
@@ -30,34 +32,35 @@ class Offline:
                 if isinstance(sample, m.Truth):
                     run.add_truth(sample)
                 elif isinstance(sample, m.Picture):
-                    self._see(unpacked(sample))
+                    self._see(sample)
                 else:
                     run.add_estimates(localizer.push(sample))
             run.add_estimates(localizer.finish())
         except KeyboardInterrupt:
             run.is_complete = False
         run.facts |= localizer.facts()
+        run.ground = self._ask.places.atlas if "ground" in run.facts else None
         if self._tracker is not None:
             run.facts["settings"] |= asdict(self._parameters.tracker)
 
-    def _see(self, image: m.Image) -> None:
-        self.localizer.push(image)
-        if self._tracks:
+    def _see(self, picture: m.Picture) -> None:
+        image = unpacked(picture) if self._tracks else None
+        self.localizer.push(image or picture)
+        if image:
             self._tracker = self._tracker or Tracker(self._parameters.tracker)
             self._run.add_estimates(self.localizer.push(self._tracker.track(image)))
 
 
 class AtOnce:
-    """Every answer is there by the next frame, so that a replay is repeatable."""
+    """Every answer is there at once, so that a replay is repeatable."""
 
     def __init__(self, settings: EstimatorSettings) -> None:
-        from ptctr_vio.maps.matcher import MapMatcher  # Only those who have maps need rasterio.
-
-        self._matcher, self._is_first = MapMatcher(settings), True
+        self.places, self._has_started = Places(settings), False
 
     def __call__(self, query: Query) -> Future[Answer]:
-        if self._is_first:
-            self._matcher.check_start(query.pose.fix)
-        self._is_first, future = False, Future[Answer]()
-        future.set_result(self._matcher.answer(query))
+        if self.places.matcher and query.of_map and not self._has_started:
+            self.places.matcher.check_start(query.of_map.pose.fix)
+            self._has_started = True
+        future = Future[Answer]()
+        future.set_result(self.places.answer(query))
         return future

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from scipy.ndimage import uniform_filter1d
 
 from ptctr_vio.evaluation.metrics import Errors, coasting_spans, positions
+from ptctr_vio.evaluation.mosaic import mosaic
 from ptctr_vio.evaluation.run import STATUSES, Run
 from ptctr_vio.measurements import SECOND, Floats
 
 ESTIMATE, TRUTH, COAST, BAND = "#0b62a4", "#222222", "#e69f00", "#c6dbef"
-REFUSED, GPS = "#c0392b", "#2e8b57"
+REFUSED, GPS, RECOGNISED = "#c0392b", "#2e8b57", "#ff8c00"
 MAX_POINTS = 4000
 SHOWN_SIGMAS = 7.0  # Innovations beyond this are drawn at it.
 
@@ -33,11 +35,13 @@ class Plots:
         ]
 
     def overview(self) -> bytes:
-        figure = Figure((11.0, 4.2))
+        figure = Figure((11.0, 4.8))
         track, over_time = figure.subplots(1, 2, gridspec_kw={"width_ratios": [1.0, 1.25]})
-        figure.subplots_adjust(0.075, 0.12, 0.985, 0.92, 0.22)
+        figure.subplots_adjust(0.075, 0.17, 0.985, 0.93, 0.22)
         if not self._on_map(track):
             self._track(track)
+        below = {"loc": "upper left", "bbox_to_anchor": (-0.05, -0.13), "frameon": False}
+        track.legend(ncol=5, fontsize=9, columnspacing=1.0, handletextpad=0.4, **below)
         table, errors = self._table, self._errors
         sigma = np.sqrt(table["var_east"] + table["var_north"])
         if errors is None:
@@ -110,14 +114,27 @@ class Plots:
 
     def _track(self, ax: Axes) -> None:
         estimate, errors = positions(self._table), self._errors
-        if errors is not None:
-            estimate += errors.truth[0] - estimate[errors.frames[0]]
+        shift = errors.truth[0] - estimate[errors.frames[0]] if errors else 0j
+        estimate += shift
         unit, divisor = ("km", 1e3) if np.abs(estimate - estimate[0]).max() > 5e3 else ("m", 1.0)
+        if self._run.ground and (ground := mosaic(self._run.ground, self._run, shift)):
+            extent: Any = [each / divisor for each in ground.extent_m]
+            ax.imshow(ground.grey, "gray", vmin=-40, vmax=255, origin="lower", extent=extent)
         if errors is not None:
             truth = errors.truth[_thinned(len(errors.truth))] / divisor
-            ax.plot(truth.real, truth.imag, color="#bbbbbb", linewidth=4.0, label="truth")
+            ax.plot(
+                truth.real,
+                truth.imag,
+                color="#f2f2f2",
+                linewidth=4.0,
+                label="truth",
+                path_effects=[withStroke(linewidth=5.0, foreground="#999999")],
+            )
         shown = estimate[_thinned(len(estimate))] / divisor
         ax.plot(shown.real, shown.imag, color=ESTIMATE, linewidth=1.3, label="estimate")
+        if len(seen := self._run.frames_with("ground")[0]):
+            at = estimate[seen[_thinned(len(seen))]] / divisor
+            ax.plot(at.real, at.imag, "o", color=RECOGNISED, markersize=3, label="recognised")
         ax.plot(shown.real[0], shown.imag[0], "o", color=TRUTH, markersize=5, label="start")
         if self._last_fix is not None:
             end = estimate[self._last_fix] / divisor
@@ -126,7 +143,6 @@ class Plots:
         ax.set_aspect("equal", adjustable="datalim")
         ax.set_title("Track", loc="left")
         ax.grid(alpha=0.3)
-        ax.legend(loc="best", fontsize=9)
 
     def _line(
         self,

@@ -38,8 +38,9 @@ def replay(
     needs_camera_info = not parameters.localizer.calibration_file
     found = Discovery(bag, remaps, needs_camera_info, uses_gps=gps_s is not None)
     tracks = "image" in found.chosen
-    if parameters.localizer.map:
-        found.need_pictures()
+    settings = parameters.localizer
+    if settings.map or settings.uses_ground:
+        found.add_pictures("map" if settings.map else "known_ground" * bool(settings.known_ground))
     offline, gps = Offline(run, parameters, tracks), _GpsTap(run, gps_s or 0.0)
     offline.fly(filter(gps.lets_through, measurements(bag, found, offline.localizer.log)))
     run.truth_is_gps = gps_s is not None and (found.truth_is_gps or gps.is_copied_by_truth())

@@ -18,6 +18,7 @@ FILES = (
     "estimate.tum",
     "estimate.csv",
     "ground_truth.tum",
+    "ground.db",
     "learned.yaml",
     "plot.png",
     "report.html",
@@ -41,10 +42,20 @@ def write_results(run: Run, folder: Path, overwrite: bool = False) -> dict[str, 
             write_tum(scratch / "ground_truth.tum", stamps[errors.frames], errors.truth_poses)
         _write_csv(scratch / "estimate.csv", run)
         (scratch / "learned.yaml").write_text(parameter_file(summary), encoding="utf-8")
+        if run.ground is not None:
+            run.ground.store.copy_to(scratch / "ground.db")
         write_geojson(scratch / "track.geojson", run)
         write_report(scratch, run, errors, summary)
         (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
     return summary
+
+
+def check_spared(folder: Path, **inputs: Path | str | None) -> None:
+    """Refuse to let the results replace a file that the run reads."""
+    results = [(folder / name).resolve() for name in FILES]
+    for name, file in inputs.items():
+        if file and Path(file).expanduser().resolve() in results:
+            raise InputError(f"the results would replace {name} {file}; choose another --out")
 
 
 def closing_lines(summary: dict[str, Any], folder: Path) -> str:

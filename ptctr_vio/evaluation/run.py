@@ -9,10 +9,21 @@ from typing import Any
 import numpy as np
 
 from ptctr_vio.measurements import SECOND, Estimate, Truth
+from ptctr_vio.memory.atlas import Atlas
 
 STATUSES = ("start", "vision", "hover", "coast", "blind")
 POSE = ("east_m", "north_m", "up_m", "qx", "qy", "qz", "qw")
-SOURCES = ("imu", "altitude", "range", "imu_distance", "airspeed", "gps", "map", "terrain")
+SOURCES = (
+    "imu",
+    "altitude",
+    "range",
+    "imu_distance",
+    "airspeed",
+    "gps",
+    "map",
+    "terrain",
+    "ground",
+)
 COLUMNS = (
     *POSE,
     "var_east",
@@ -67,6 +78,7 @@ class Run:
     facts: dict[str, Any] = field(default_factory=dict)  # Inputs, faults, topics and settings.
     warnings: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
+    ground: Atlas | None = None  # What was remembered, where the run had pictures.
     is_complete: bool = True
     truth_is_gps: bool = False  # The truth is made of the fixes that the estimator may use.
 

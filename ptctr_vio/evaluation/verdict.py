@@ -26,6 +26,9 @@ def verdict(summary: dict[str, Any]) -> list[str]:
     )
     if "map" in s:
         lines.append(_map_line(s["map"]))
+    if "ground" in s:
+        kept, times = s["ground"]["keyframes"], s["ground"]["recognitions"]
+        lines.append(f"It remembers {kept:,} keyframes, and recognised the ground {times:,} times.")
     if "inputs" in s and not {"imu", "gimbal", "gps"} & s["inputs"].keys():
         lines.append("Without imu or gps, the first frame's nose was taken to point north.")
     if not s["complete"]:
@@ -66,7 +69,7 @@ def _errors(s: dict[str, Any], sigma: str) -> list[str]:
 def findings(summary: dict[str, Any]) -> list[str]:
     """Likely causes, where the figures point at one."""
     s, statuses, found = summary, summary["frames_by_status"], []
-    is_mapped = s["sources"].get("map", {}).get("fused")
+    is_mapped = any(s["sources"].get(name, {}).get("fused") for name in ("map", "ground"))
     if s.get("drift_percent") is not None and s["final_error_m"] > 1.0 and not is_mapped:
         along, across = s["final_along_track_m"], s["final_cross_track_m"]
         if abs(along) > abs(across):

@@ -43,7 +43,8 @@ class Inbox:
         self.received = 0
         qos = input_qos(DEPTH, settings.reliable_inputs)
         self._subscriptions = {topic: self._subscribe(topic, qos) for topic in LOCALIZER_INPUTS}
-        if settings.map:
+        self.hears_pictures = bool(settings.map or settings.uses_ground)
+        if self.hears_pictures:
             qos, name = (
                 input_qos(PICTURES, settings.reliable_inputs),
                 node.resolve_topic_name("image"),

@@ -16,13 +16,15 @@ SETTINGS = {
     "params_file": ("", "Settings."),
     "map": ("", "A georeferenced picture of the ground."),
     "terrain": ("", "A georeferenced height model."),
+    "known_ground": ("", "A ground.db of earlier flights."),
 }
 
 
 def parameters_of(given: dict[str, str]) -> Parameters:
     namespace = given["namespace"].strip("/") if "namespace" in given else None
     parameters = read_parameters(given["params_file"], namespace)
-    files: dict[str, Any] = {name: given[name] for name in ("map", "terrain") if given[name]}
+    names = "map", "terrain", "known_ground", "save_ground"
+    files: dict[str, Any] = {name: given[name] for name in names if given.get(name)}
     return replace(parameters, localizer=replace(parameters.localizer, **files))
 
 

@@ -13,8 +13,8 @@ from ptctr_vio.estimation.fusion.checkpoint import Checkpoint
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.nodes.inbox import Inbox
-from ptctr_vio.nodes.map_process import MapProcess
 from ptctr_vio.nodes.outbox import Outbox
+from ptctr_vio.nodes.place_process import PlaceProcess
 from ptctr_vio.nodes.runtime import Shell, serve
 from ptctr_vio.onboard.extrapolator import Extrapolator
 from ptctr_vio.onboard.health import Health, Level
@@ -31,9 +31,8 @@ class LocalizerNode(Shell):
     def __init__(self) -> None:
         super().__init__("localizer")
         self._settings = settings = self.read_settings(LocalizerSettings)
-        self._matcher = MapProcess(settings) if settings.has_rasters else None
-        ask = self._matcher.ask if self._matcher else None
-        self._localizer = Localizer(settings, InputLog(self._on_fault), ask)
+        self._places = PlaceProcess(settings)
+        self._localizer = Localizer(settings, InputLog(self._on_fault), self._places.ask)
         self._localizer.find_checkpoint = self._resume
         self._localizer.on_placed = lambda frame: self._extrapolator.jump(frame)
         self._health = Health(settings, self._localizer, monotonic())
@@ -59,8 +58,8 @@ class LocalizerNode(Shell):
         self.keep_doing(jobs, self._inbox.serve)
         if self._state_file is not None:
             self._state_file.close()
-        if self._matcher is not None:
-            self._matcher.close()
+        self._localizer.settle()
+        self._places.close()
         return 0
 
     def _receive(self, topic: str, sample: m.Stamped | str) -> None:
@@ -117,6 +116,8 @@ class LocalizerNode(Shell):
                 self._ready_s = now_s
             elif now_s - self._ready_s > self._settings.max_delay:
                 self._publish(self._localizer.start_now())
+        if corrected := self._localizer.collect():
+            self._extrapolator.take_correction(corrected)
         self._outbox.path()
         self._chores_done += 1
         if self._chores_done % round(1.0 / CHORES_S) == 0:
@@ -156,7 +157,9 @@ class LocalizerNode(Shell):
             "frames": self._frames,
             "has_recorder": self._outbox.has_recorder(),
             "has_tracker": self._inbox.hears("landmarks"),
-            "is_matching": self._localizer.maps and self._localizer.maps.is_busy,
+            "is_matching": self._localizer.places and self._localizer.places.is_busy,
+            "hears_pictures": self._inbox.hears_pictures,
+            "has_rasters": self._settings.has_rasters,
             "facts": self._localizer.facts(),
         }
         response.success, response.message = True, json.dumps(statistics)

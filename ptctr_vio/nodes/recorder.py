@@ -33,7 +33,7 @@ class Recorder:
         self._finish = node.create_client(Trigger, "localizer/finish")
         self._tracker = node.create_client(Trigger, "tracker/ready")
         self._question: Any = None
-        self.has_matcher = self.has_map = False
+        self.has_places = self.hears_pictures = False
         self._received_before = self._frames_before = 0
 
     def connect(self, needs_tracker: bool) -> bool:
@@ -51,8 +51,8 @@ class Recorder:
         except Unanswered:  # A first reply can be sent before its way back is known.
             return False
         self._received_before, self._frames_before = answer["received"], answer["frames"]
-        self.has_matcher = answer["is_matching"] is not None
-        self.has_map = "map" in answer["facts"]
+        self.hears_pictures = answer["hears_pictures"]
+        self.has_places = answer["has_rasters"] or (self.hears_pictures and needs_tracker)
         return answer["has_recorder"]
 
     def ask(self) -> None:
@@ -60,7 +60,7 @@ class Recorder:
         self._question = self._statistics.call_async(Trigger.Request())
 
     def await_received(self, sent: int, until_idle: bool = False) -> None:
-        """Wait until the localizer has dealt with this many messages, and perhaps with its map."""
+        """Wait until the localizer has dealt with this many messages, and perhaps its query."""
         give_up_s = monotonic() + 5.0
         while True:
             question, self._question = self._question, None

@@ -119,9 +119,9 @@ class SimulatorNode(Shell):
         self._sent += 1
         if isinstance(sample, (m.Jpeg, m.Packed)):
             self._recorder.wait(lambda: self._tracked == sample.stamp)
-            self._sent += self._recorder.has_map  # Both it and its landmarks then arrive.
+            self._sent += self._recorder.hears_pictures  # Both it and its landmarks then arrive.
         is_camera = isinstance(sample, m.Picture | m.Landmarks)
-        if is_camera and self._recorder.has_matcher and not self._settings.speed:
+        if is_camera and self._recorder.has_places and not self._settings.speed:
             self._recorder.await_received(self._sent, until_idle=True)  # As if in real time.
         elif self._sent <= CAREFUL_START:
             self._recorder.await_received(self._sent)

@@ -44,12 +44,20 @@ class Extrapolator:
             1.0 if last.status == "start" else min((frame.stamp - last.stamp) / SECOND / CLIMB_S, 1)
         )
         self._climb_mps += gain * (frame.climb_mps - climb_before)
+        return self._blend(last, frame, climb_before)
+
+    def take_correction(self, frame: Estimate) -> None:
+        """The last frame again, as a late answer has moved it."""
+        if self._frame is not None:
+            self._blend(self._frame, frame, self._climb_mps)
+            self._frame = frame
+
+    def _blend(self, last: Estimate, frame: Estimate, climb_before: float) -> None:
         if self._shown is not None:
             old, new = (self._shown - last.stamp) / SECOND, (self._shown - frame.stamp) / SECOND
             self._lag += last.position + last.velocity_mps * old
             self._lag -= frame.position + frame.velocity_mps * new
             self._up_lag += last.up_m + climb_before * old - frame.up_m - self._climb_mps * new
-        return None
 
     def take_attitude(self, attitude: Attitude) -> None:
         last = self._attitude

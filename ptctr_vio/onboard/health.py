@@ -73,6 +73,8 @@ class Health:
         text = "; ".join(errors + warnings) or f"Position good to {self._sigma_m():.0f} m"
         if self._seen_gps is not None and self._without_gps_s() > REMEMBER_S:
             text += f"; without GPS for {self._without_gps_s():.0f} s"
+        if (age_s := self._recognised_s()) is not None:
+            text += f"; ground recognised {age_s:.0f} s ago"
         report = Report(level, text, self._values(now_s))
         self._counts.clear()
         self._reported_s, self._slowest_s = now_s, 0.0
@@ -98,7 +100,10 @@ class Health:
         yield from self._localizer.log.clock_offsets()
         if self._frame is not None and self._frame.status == "coast":
             yield f"Coasting for {self._coasting_s():.0f} s: the camera shows no usable ground"
-        if (maps := self._localizer.maps) and maps.without_fix_s > NO_MAP_FIX_S:
+        places = self._localizer.places
+        if self._settings.known_ground and self._frame is not None and self._frame.place is None:
+            yield "No place on the Earth yet: no known ground has been recognised"
+        if places and (maps := places.maps) and maps.without_fix_s > NO_MAP_FIX_S:
             yield f"No map fix for {maps.without_fix_s:.0f} s: {maps.miss.value}"
         if self._rejected_share() > 0.5:
             yield f"{self._rejected_share():.0%} of landmarks rejected: check lens and timing"
@@ -120,6 +125,10 @@ class Health:
             "solve time (ms)": f"{1e3 * self._slowest_s:.2f}",
             "inertial bias (m/s)": f"{self._frame.bias_mps if self._frame else 0.0:.2f}",
         }
+        if (places := self._localizer.places) and places.ground and places.ground.keyframes:
+            age_s = self._recognised_s()
+            values["keyframes"] = str(places.ground.keyframes)
+            values["ground recognised (s ago)"] = "never" if age_s is None else f"{age_s:.1f}"
         for topic in sorted(self._heard):
             values[f"{topic} rate (Hz)"] = f"{self._counts[topic] / span_s:.1f}"
             if topic in log.topics:
@@ -136,6 +145,12 @@ class Health:
         return (
             (self._frame.stamp - self._seen_gps) / SECOND if self._frame and self._seen_gps else 0.0
         )
+
+    def _recognised_s(self) -> float | None:
+        ground = self._localizer.places.ground if self._localizer.places else None
+        if ground is None or ground.recognised_at is None or self._frame is None:
+            return None
+        return (self._frame.stamp - ground.recognised_at) / SECOND
 
     def _rejected_share(self) -> float:
         return 1.0 - self._kept / self._shared if self._shared > 10.0 else 0.0

@@ -76,6 +76,9 @@ class Terrain:
     hills_m: float = setting(0.0, "RMS height of the hills.", 0, 3000)
     wavelengths_m: tuple[float, float] = setting((3e3, 2e4), "Shortest and longest.", 1)
     things_m: float = setting(0.0, "Greatest height of trees and roofs.", 0, 100)
+    repeats_m: float = setting(
+        0.0, "The made-up ground looks the same again after about this far; 0 for far off.", 0, 1e4
+    )
     heights: str = setting("", "A georeferenced height model, in place of the hills.")
     pictures: tuple[str, ...] = setting((), "Georeferenced pictures to drape over the ground.")
 

@@ -126,7 +126,7 @@ class World:
         start = self.path.position(np.zeros(1))[0]
         texel_m = 1.5 * max(float(start[2] - self.ground.height(start)), 30.0) / focal_px
         if not self.scenario.terrain.pictures:
-            return Texture.made_up(self.rng("world"), texel_m)
+            return Texture.made_up(self.rng("world"), texel_m, self.scenario.terrain.repeats_m)
         sheet = self.sheet(texel_m)
         grey = sheet.read(self.scenario.terrain.pictures)
         low, high = np.nanpercentile(grey[::4, ::4], [0.1, 99.9])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ptctr_vio.vision.flow import Followed, follow, mapped
 
-FEATURES = 5000
+FEATURES, MOST_ZOOM = 5000, 2.0
 MIN_CONFIRMED = 8
 MIN_CORRELATION = 0.6
 
@@ -30,36 +30,40 @@ class Picture:
     @cached_property
     def features(self) -> tuple[np.ndarray, np.ndarray]:
         """Each keypoint's place and its size and angle, as complex numbers, and its descriptor."""
-        sift = cv2.SIFT.create(FEATURES, contrastThreshold=0.02)
-        points, descriptors = sift.detectAndCompute(self.levelled, None)
-        if descriptors is None:
-            return np.empty((0, 2), complex), np.empty((0, 128), np.float32)
-        frames = [(complex(*p.pt), p.size * np.exp(1j * np.radians(p.angle))) for p in points]
-        return np.array(frames), np.sqrt(
-            descriptors / descriptors.sum(axis=1, keepdims=True).clip(1)
-        )
+        return sift_features(self.levelled, FEATURES)
+
+
+def sift_features(grey: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    points, descriptors = cv2.SIFT.create(most, contrastThreshold=0.02).detectAndCompute(grey, None)
+    if descriptors is None:
+        return np.empty((0, 2), complex), np.empty((0, 128), np.float32)
+    frames = [(complex(*p.pt), p.size * np.exp(1j * np.radians(p.angle))) for p in points]
+    return np.array(frames), np.sqrt(descriptors / descriptors.sum(axis=1, keepdims=True).clip(1))
 
 
 def match_wide(before: Picture, after: Picture, points: np.ndarray) -> Followed | None:
-    for homography in _alignments(before, after):
-        followed = None
-        for _ in range(3):  # Each round's points fit the next round's warp better.
-            pictures, guess = (before.levelled, after.levelled), mapped(points, homography)
-            attempt = follow(*pictures, homography, points, guess, MIN_CORRELATION, levels=2)
-            if attempt.found.sum() < (MIN_CONFIRMED if followed is None else followed.found.sum()):
-                break
-            followed = attempt
-            pairs = points[attempt.found], attempt.points[attempt.found]
-            homography, agree = cv2.findHomography(*pairs, cv2.RANSAC, 3.0)
-            if homography is None or agree.sum() < MIN_CONFIRMED:
-                followed = None
-                break
-        if followed is not None:
-            return followed
-    return None
+    tries = (confirmed(before, after, points, each) for each in alignments(before, after))
+    return next(filter(None, tries), None)
 
 
-def _alignments(before: Picture, after: Picture) -> Iterator[np.ndarray]:
+def confirmed(
+    before: Picture, after: Picture, points: np.ndarray, homography: np.ndarray, rounds: int = 3
+) -> Followed | None:
+    """Each round's points fit the next round's warp better."""
+    followed = None
+    for _ in range(rounds):
+        pictures, guess = (before.levelled, after.levelled), mapped(points, homography)
+        attempt = follow(*pictures, homography, points, guess, MIN_CORRELATION, levels=2)
+        if attempt.found.sum() < (MIN_CONFIRMED if followed is None else followed.found.sum()):
+            break
+        followed, pairs = attempt, (points[attempt.found], attempt.points[attempt.found])
+        homography, agree = cv2.findHomography(*pairs, cv2.RANSAC, 3.0)
+        if homography is None or agree.sum() < MIN_CONFIRMED:
+            return None
+    return followed
+
+
+def alignments(before: Picture, after: Picture, zoom: float = MOST_ZOOM) -> Iterator[np.ndarray]:
     """Homographies to try, from the groups of matches that agree on shift, turn and size."""
     (frames_a, words_a), (frames_b, words_b) = before.features, after.features
     if min(len(frames_a), len(frames_b)) < MIN_CONFIRMED:
@@ -78,7 +82,8 @@ def _alignments(before: Picture, after: Picture) -> Iterator[np.ndarray]:
     apart = a - a[:, None]
     miss = np.abs(b - b[:, None] - turn[:, None] * apart)
     agree = (miss < 3.0 + 0.25 * np.abs(apart)) & (np.abs(turn / turn[:, None] - 1.0) < 0.4)
-    agree &= (np.abs(apart) < 0.3 * max(before.grey.shape)) & (np.abs(np.log(np.abs(turn))) < 0.7)
+    agree &= np.abs(apart) < 0.3 * max(before.grey.shape)
+    agree &= (np.abs(turn) < zoom) & (np.abs(turn) * zoom > 1.0)
     for _ in range(4):
         seed = int(agree.sum(axis=1).argmax())
         group = agree[seed].copy()

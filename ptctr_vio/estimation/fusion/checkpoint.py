@@ -50,7 +50,7 @@ def resumed(first: State, saved: Checkpoint) -> State:
             x.widen({index: 1.0}, max(fresh[index] - x.variance(index), 0.0))
     state.anchor, state.last_fix = saved.anchor or state.anchor, saved.last_fix
     state.first_up_m = state.first_up_m if saved.first_up_m is None else saved.first_up_m
-    state.velocity_mps = saved.velocity_mps
+    state.velocity_mps, state.is_standing = saved.velocity_mps, False
     state.habits = state.habits._replace(steadiness=saved.steadiness)
     if x[at.DEPTH] < vision.LEAST_DEPTH_M:
         vision.forget_depth(state)
@@ -74,9 +74,10 @@ def placed(last: State, pose: InitialPose) -> State:
     since_s = (ahead_s if abs(ahead_s) < CURRENT_POSE_S else 0.0) - state.x[at.TIME_OFFSET]
     position = state.placed_at = pose.position - state.velocity_mps * since_s
     east, north, both = pose.covariance
+    state.era = last.frame.stamp + 1
     covariance = np.array([[east, both], [both, north]])
     state.x.reset_jointly([at.EAST, at.NORTH], np.array([position.real, position.imag]), covariance)
     if state.has_gps:  # GPS says where it is, so the pose only moves the origin.
-        state.last_fix = state.mapped = None
+        state.last_fix, state.mapped, state.is_on_known_ground = None, None, False
     state.innovations, state.at_view, state.first_velocity_mps = last.innovations, None, 0j
     return state

@@ -15,6 +15,7 @@ from ptctr_vio.estimation.fusion.sources.attitude import Attitude
 from ptctr_vio.estimation.fusion.sources.gps import Gps
 from ptctr_vio.estimation.fusion.sources.map_fix import Map
 from ptctr_vio.estimation.fusion.sources.range_finder import RangeFinder
+from ptctr_vio.estimation.fusion.sources.recognition import Recognised
 from ptctr_vio.estimation.fusion.sources.terrain import Terrain
 from ptctr_vio.estimation.fusion.state import SCALED, Amendment, Epoch, State
 from ptctr_vio.estimation.geometry.lens import Lens
@@ -35,6 +36,7 @@ _KINDS = (
     Gps,
     Map,
     Terrain,
+    Recognised,
 )
 SOURCES = {kind.name: kind() for kind in _KINDS}
 LONGEST_STEP_S = 3600.0
@@ -49,7 +51,7 @@ def giving(what: Gives) -> list[str]:
 def first_state(frame: Frame, settings: EstimatorSettings) -> State:
     state = State(Gaussian(np.zeros(at.SIZE), np.zeros((at.SIZE, at.SIZE))), settings, frame, frame)
     state.x.shift([at.EAST, at.NORTH], settings.initial_position)
-    state.placed_at = state.position
+    state.placed_at, state.era = state.position, frame.stamp
     vision.forget_depth(state)
     for source in SOURCES.values():
         source.start(state)

@@ -128,7 +128,7 @@ class Gaussian:
         total = max(ddot(row, spread), 0.0) + variance + 1e-12
         return Residual(value, total, value / sqrt(total), row, spread)
 
-    def correct(self, residual: Residual, only: slice | None = None) -> None:
+    def correct(self, residual: Residual, only: Entries | None = None) -> None:
         """The Kalman update. With ``only`` it is Schmidt's, which leaves the others as they are."""
         self._add_square(residual.spread, -1.0 / residual.variance)
         entries = slice(None) if only is None else only

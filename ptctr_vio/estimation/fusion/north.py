@@ -31,7 +31,7 @@ def lose(state: State) -> None:
     for index in (at.EAST, at.NORTH):
         state.x.walk(index, margin_m(state) ** 2)
     state.x.reset(at.HEADING, 0.0, 0.0)
-    state.knows_north, state.placed_at, state.north_mark = False, state.position, None
+    state.lost_at, state.placed_at, state.north_mark = state.frame.stamp, state.position, None
 
 
 def find(state: State, angle: float) -> None:
@@ -39,4 +39,4 @@ def find(state: State, angle: float) -> None:
     keyframes.turn_world(state, angle, FOUND)
     for index in (at.EAST, at.NORTH):  # Later corrections mend that way only to first order.
         state.x.walk(index, (FOUND * abs(state.position - state.placed_at)) ** 2)
-    state.knows_north, state.north_mark = True, None
+    state.lost_at = state.north_mark = None

@@ -116,7 +116,7 @@ class State:
     habits: AttitudeHabits = AttitudeHabits()
     compass_nose: complex = 1j  # The heading that the compass's error goes with.
     compass_walk: float = 0.0  # The variance gained in a second, once it has been seen to drift.
-    knows_north: bool = True
+    lost_at: int | None = None  # Since when north is unknown.
     north_mark: tuple[complex, complex] | None = None  # Till then: a position, and GPS's for it.
 
     # The motion.
@@ -124,6 +124,7 @@ class State:
     velocity_variance: float = 1e4
     first_velocity_mps: complex | None = None
     climb_mps: float = 0.0  # Smoothed.
+    is_standing: bool = True  # On the ground, as far as anything has shown since the first frame.
     nose: complex = 1j
     smooth_air_velocity: complex = 0j
     counted_course: complex = 0j  # The last direction along which the odometer clearly counted.
@@ -133,13 +134,15 @@ class State:
     # The place.
     first_up_m: float = 0.0
     is_height_from_gps: bool = False
-    placed_at: complex = 0j  # Where the position was last set.
+    placed_at: complex = 0j  # Where the position was last set,
+    era: int = 0  # and the stamp of when that was from outside.
     anchor: Anchor | None = None
     last_fix: tuple[int, float] | None = None  # The stamp and sigma of the last GPS fix.
     gps_at: int | None = None  # When one was last fused.
     unaided_m: float = 0.0  # The path since then, or since the start.
     grounded_at: complex | None = None  # Where the terrain was last fused.
     mapped: tuple[int, complex] | None = None  # When and where a map fix was.
+    is_on_known_ground: bool = False  # An earlier flight's keyframe has been fused.
 
     def copy(self) -> "State":
         state = State.__new__(State)
@@ -153,6 +156,10 @@ class State:
     @property
     def step(self) -> complex:
         return self.x.pair(at.STEP_EAST)
+
+    @property
+    def knows_north(self) -> bool:
+        return self.lost_at is None
 
     @property
     def has_gps(self) -> bool:

@@ -100,8 +100,7 @@ def move(state: State, step: Step) -> None:
 
 def restart(state: State, lens: Lens | None) -> None:
     """Begin a new window, after a step that the camera did not give."""
-    x, flown_m = state.x, abs(state.step)
-    x.walk(at.DEPTH, ground_variance(flown_m, x[at.DEPTH]))
+    x = state.x
     for index in (at.SLOPE_EAST, at.SLOPE_NORTH, at.LEVEL):
         x.reset(index, 0.0, 0.0)
     _wander_slope(state, inf)
@@ -124,6 +123,12 @@ def move_depth(state: State, depth_m: float) -> None:
         slice(None),
         x.covariance[at.DEPTH] * (depth_m - x[at.DEPTH]) / (x.variance(at.DEPTH) + 1e-12),
     )
+
+
+def expect_depth(state: State, depth_m: float) -> None:
+    """Know the depth's order of size, and no more."""
+    x = state.x
+    x.correct(x.residual(depth_m - x[at.DEPTH], {at.DEPTH: 1.0}, depth_m**2))
 
 
 def ground_variance(flown: float, depth: float) -> float:
@@ -213,7 +218,10 @@ def _compose(state: State, step: Step, growth: float, growth_row: Floats) -> Non
 
     changed = np.r_[: at.TURN.stop, at.SLOPE_EAST : at.FOCAL, at.SIZE : size]
     noise = np.zeros((len(changed),) * 2)  # The product of the depth's error and the offset's.
-    noise[:6, :6] = np.tile(min(x.variance(at.DEPTH), state.most_depth_variance) * unsure, (2, 2))
+    if step.is_moving or step.is_keyframe:  # In a hover the offset's errors do not add up.
+        noise[:6, :6] = np.tile(
+            min(x.variance(at.DEPTH), state.most_depth_variance) * unsure, (2, 2)
+        )
     x.redefine(changed, values[changed], jacobian[changed], noise)
 
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.sources import map_fix
-from ptctr_vio.estimation.fusion.state import Innovation, State
+from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
-from ptctr_vio.estimation.integrity.trust import Lapse
 from ptctr_vio.map_query import Answer, MapFix, Miss, Pose
+from ptctr_vio.place_query import Drag
 
 LEAST_FIXES = 3
 NEW_GROUND = 0.25  # The way that they must span, in footprints.
@@ -42,11 +42,11 @@ class Agreement:
         is_serious = self.candidate and self.candidate.fixes >= LEAST_FIXES
         return COVER * abs(self.candidate.offset_m) if self.candidate and is_serious else 0.0
 
-    def hear(self, monitor: Monitor, answer: Answer) -> dict[str, Innovation]:
-        """Apply an answer to its own frame, and return what came of it."""
+    def hear(self, monitor: Monitor, answer: Answer) -> None:
+        """Apply an answer to its own frame."""
         history, fix = monitor.history, answer.fix
         if (before := history.at(answer.stamp)) is None:
-            return {}
+            return
         if isinstance(fix, Miss):
             candidate = self.candidate
             is_alive = candidate and candidate.misses < MOST_MISSES
@@ -61,8 +61,6 @@ class Agreement:
                 self.candidate, self._proof = None, self._proof + 1
             elif self._is_confirmed(before, fix):
                 self._overrule(monitor, before, fix)
-        heard = (history.at(answer.stamp) or before).innovations
-        return {name: heard[name] for name in ("map", "terrain") if name in heard}
 
     def _is_confirmed(self, state: State, fix: MapFix) -> bool:
         here, last = state.position, self.candidate
@@ -80,19 +78,12 @@ class Agreement:
     def _overrule(self, monitor: Monitor, state: State, fix: MapFix) -> None:
         stamp, self.candidate = state.frame.stamp, None
         if state.has_gps and abs(map_fix.offset_m(state, fix)) > DISPUTE_M:
-            if (
-                self._proof >= PROOF and not self._is_disputed
-            ):  # They did agree, and maps lie still.
-                monitor.trusts["gps"].convict(Lapse.DRIFT, stamp, -map_fix.offset_m(state, fix))
-                monitor.history.rerun(stamp, ["gps"], amend=_without_gps)
+            if self._proof >= PROOF and not self._is_disputed:  # They agreed, and maps lie still.
+                lie_m = -map_fix.offset_m(state, fix)
+                monitor.convict_gps(lie_m, Drag(stamp, stamp, 0.0), map_fix.forget)
             else:
                 self._is_disputed = True
                 for name, other in (("map", "gps"), ("gps", "map")):
                     monitor.standing[name] = causes.disputed(name, other)
         # The terrain was read at the wrong place.
         monitor.history.supplement(stamp, terrain=None, map=fix._replace(is_confirmed=True))
-
-
-def _without_gps(state: State) -> None:
-    state.gps_at = None
-    map_fix.forget(state)

@@ -10,6 +10,10 @@ FLIPPED = (
     "the picture rocks against the attitude, so the camera is not used: either the picture is "
     "mirrored, or imu is north-east-down and its frame_id does not end in _ned"
 )
+ELSEWHERE = (
+    "the ground looks like a place that the aircraft cannot have come to, which is not followed: "
+    "check gps and initial_fix, and that the ground was saved with a true position"
+)
 LOOKS_UP = (
     "the camera sees ground where the attitude has it looking up: check camera_mount_deg, and that "
     "imu's body is forward-left-up and its quaternion is x, y, z, w"

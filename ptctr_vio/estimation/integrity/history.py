@@ -2,9 +2,11 @@
 
 from collections import deque
 from collections.abc import Collection
+from functools import partial
 from typing import Any
 
-from ptctr_vio.estimation.fusion import filter
+from ptctr_vio.estimation.fusion import filter, vision
+from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.state import Amendment, Epoch, State
 
 FRAMES = 120
@@ -19,6 +21,11 @@ class History:
     def state(self) -> State:
         return self._states[-1]
 
+    @property
+    def oldest(self) -> int:
+        """The stamp of the last frame that can no longer be run again."""
+        return self._states[0].frame.stamp
+
     def advance(self, epoch: Epoch) -> None:
         self._states.append(filter.advance(self.state, epoch))
         self._epochs.append(epoch)
@@ -26,7 +33,18 @@ class History:
     def at(self, stamp: int) -> State | None:
         """The state of that frame, if it can still be run again."""
         found = (each for each in reversed(self._states) if each.frame.stamp == stamp)
-        return next(found, None) if stamp > self._states[0].frame.stamp else None
+        return next(found, None) if stamp > self.oldest else None
+
+    def relinearize(self) -> None:
+        """The scale has just been found. Take the steps before it again, at about their depths."""
+        depth_m, steps = self.state.x[at.DEPTH], list[int]()
+        for state in list(self._states)[:0:-1]:
+            if state.seen is None or (steps and state.is_scaled):
+                break
+            depth_m /= state.seen.constraint.growth
+            steps.append(state.frame.stamp)
+        if len(steps) > 1:
+            self.rerun(steps[-1], amend=partial(vision.expect_depth, depth_m=depth_m))
 
     def supplement(self, stamp: int, **readings: Any) -> None:
         """Give a past frame what has come late, and run it and those since again."""

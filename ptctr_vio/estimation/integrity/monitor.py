@@ -8,7 +8,8 @@ from ptctr_vio.estimation.fusion.filter import SOURCES
 from ptctr_vio.estimation.fusion.state import Amendment, State
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.integrity.history import History
-from ptctr_vio.estimation.integrity.trust import Trust
+from ptctr_vio.estimation.integrity.trust import Lapse, Trust
+from ptctr_vio.place_query import Drag
 
 COVER = 0.4  # One sigma, as a share of the distance to a rival track.
 
@@ -20,6 +21,7 @@ class Monitor:
         self.has_camera, self.is_mount_sound = True, False
         self.standing: dict[str, str] = {}  # Faults of the installation, named in every frame.
         self.margin_share = 0.0  # Sigma over the path since the last fix, beyond the filter's own.
+        self.drags: list[Drag] = []  # Of frames that can no longer be run again.
         self._log = log
         self._accused: dict[tuple[str, str], int] = {}  # When each thing was first said.
 
@@ -41,6 +43,21 @@ class Monitor:
             if name == source and stamp >= since:
                 del self._accused[name, cause]
                 self._log.retract(self.topic(source), cause)
+
+    def convict_gps(self, lie_m: complex, drag: Drag, amend: Amendment | None = None) -> None:
+        """A place has shown it to be dragged. What it did before the rerun can only be doubted."""
+        history = self.history
+        self.trusts["gps"].convict(Lapse.DRIFT, drag.since, lie_m)
+        self.drags.append(drag._replace(until=history.oldest))
+
+        def without_gps(state: State) -> None:
+            state.gps_at = None
+            for index in (at.EAST, at.NORTH):
+                state.x.walk(index, drag.sigma_m(state.frame.stamp) ** 2)
+            if amend is not None:
+                amend(state)
+
+        history.rerun(drag.since, ["gps"], amend=without_gps)
 
     def overturn(
         self, onset: int, culprits: Collection[str], amend: Amendment | None = None

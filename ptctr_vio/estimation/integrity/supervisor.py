@@ -4,7 +4,7 @@ from math import sqrt
 
 from ptctr_vio.estimation.fusion import carrier
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.state import Epoch, Innovation, State
+from ptctr_vio.estimation.fusion.state import Epoch, State
 from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
@@ -15,10 +15,12 @@ from ptctr_vio.estimation.integrity.history import History
 from ptctr_vio.estimation.integrity.monitor import Monitor
 from ptctr_vio.estimation.integrity.mount import MountCheck
 from ptctr_vio.estimation.integrity.picture import PictureCheck
+from ptctr_vio.estimation.integrity.recall import Recall
 from ptctr_vio.estimation.integrity.scale import ScaleCheck
 from ptctr_vio.estimation.integrity.trust import SUDDEN_SIGMAS, Lapse, Trust
 from ptctr_vio.map_query import Answer
 from ptctr_vio.measurements import SECOND
+from ptctr_vio.place_query import Drag, Recognition
 
 AT_ONCE = 2 * SECOND  # A source that sticks this soon was never true.
 
@@ -28,6 +30,7 @@ class Supervisor:
         self._monitor, self._began = Monitor(first, log), first.frame.stamp
         self._mount, self._course, self._scale = MountCheck(first), CourseCheck(), ScaleCheck()
         self._agreement, self._picture = Agreement(), PictureCheck(first.frame)
+        self._recall, self._was_scaled = Recall(), False
 
     @property
     def state(self) -> State:
@@ -38,7 +41,9 @@ class Supervisor:
         """One sigma of the error that there would be if a dropped source were the right one."""
         x = self.state.x
         path_m = self.state.unaided_m + sqrt(x.variance(at.EAST) + x.variance(at.NORTH))
-        dispute_m = max(self._course.dispute_m, self._agreement.margin_m(self.state))
+        dispute_m = max(
+            self._course.dispute_m, self._agreement.margin_m(self.state), self._recall.margin_m
+        )
         return max(max(self._monitor.margin_share, self._mount.margin_share) * path_m, dispute_m)
 
     @property
@@ -56,6 +61,9 @@ class Supervisor:
         frame = self._picture.screened(monitor, frame, lens) if lens else frame
         distrusted = monitor.distrusted | ({"landmarks"} if self._picture.is_frozen else set())
         monitor.history.advance(Epoch(frame, lens, distrusted))
+        if self.state.is_scaled > self._was_scaled:
+            monitor.history.relinearize()
+            self._was_scaled = True
         if self.state.seen and not self.state.seen.solution.converged:
             monitor.say("solver", "did not converge")
         if carrier.is_stabilised(self.state) and not carrier.is_stabilised(was):
@@ -71,8 +79,19 @@ class Supervisor:
         self._report(self._scale.check(monitor))
         return self.state
 
-    def hear(self, answer: Answer) -> dict[str, Innovation]:
-        return self._agreement.hear(self._monitor, answer)
+    def state_at(self, stamp: int) -> State | None:
+        """That of a past frame, while it can still be run again."""
+        return self._monitor.history.at(stamp)
+
+    def hear(self, answer: Answer) -> None:
+        self._agreement.hear(self._monitor, answer)
+
+    def recognise(self, stamp: int, found: tuple[Recognition, ...], slack_m: float) -> None:
+        self._recall.hear(self._monitor, stamp, found, slack_m)
+
+    def take_drags(self) -> list[Drag]:
+        drags, self._monitor.drags = self._monitor.drags, []
+        return drags
 
     def _drop(self, trust: Trust) -> None:
         monitor, source, stamp = self._monitor, trust.source, self.state.frame.stamp

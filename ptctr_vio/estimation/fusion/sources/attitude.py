@@ -47,7 +47,8 @@ class Attitude(Source):
     def start(self, state: State) -> None:
         adopt(state, priors_for(state.frame.orientation, state.settings))
         state.compass_nose = nose(state.frame.orientation.world_from_body)
-        state.knows_north = state.frame.orientation.grade is not Grade.ASSUMED
+        if state.frame.orientation.grade is Grade.ASSUMED:
+            state.lost_at = state.frame.stamp
 
     def elapse(self, state: State) -> None:
         lag = nose(state.frame.orientation.world_from_body) - state.compass_nose

@@ -51,7 +51,7 @@ class Gps(Source):
         state.x.walk(at.GPS_DELAY, DELAY_S**2)
         if any(settings.initial_fix):
             state.anchor = Anchor(state.position, Fix(*settings.initial_fix))
-            stated_m, rough_m = settings.initial_fix_error, ROUGH_FIX_M * settings.has_rasters
+            stated_m, rough_m = settings.initial_fix_error, ROUGH_FIX_M * settings.finds_itself
             for index in (at.ORIGIN_EAST, at.ORIGIN_NORTH):
                 state.x.walk(index, (rough_m if stated_m is None else stated_m) ** 2)
 
@@ -114,12 +114,18 @@ def _open(state: State, fix: m.Gps) -> bool:
     """Return True if this fix places the origin: it is then the one to judge later ones by."""
     x, datum_m = state.x, fix.altitude_m - state.x[at.UP] if abs(fix.altitude_m) < 1e5 else 0.0
     x.reset(at.GPS_DATUM, datum_m, UNPLACED_M**2)
-    if state.mapped is None:
-        state.anchor = Anchor(state.position, fix.fix)
-        state.grounded_at = None  # The terrain may have been read at another place.
-        for index in (at.ORIGIN_EAST, at.ORIGIN_NORTH):
-            x.reset(index, 0.0, UNPLACED_M**2 + 100.0 * x.variance(at.EAST))
-    return state.mapped is None
+    is_first = state.mapped is None and not state.is_on_known_ground
+    if is_first:
+        place_origin(state, fix.fix)
+    return is_first
+
+
+def place_origin(state: State, fix: Fix) -> None:
+    """Take the aircraft to be somewhere near this fix, and know no more than that."""
+    state.anchor = Anchor(state.position, fix)
+    state.grounded_at = None  # The terrain may have been read at another place.
+    for index in (at.ORIGIN_EAST, at.ORIGIN_NORTH):
+        state.x.reset(index, 0.0, UNPLACED_M**2 + 100.0 * state.x.variance(at.EAST))
 
 
 def _find_north(state: State, fix: m.Gps, sigma: float) -> bool:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio.estimation.fusion import carrier
+from ptctr_vio.estimation.fusion import carrier, standing, vision
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.gaussian import Terms
 from ptctr_vio.estimation.fusion.source import Source
@@ -59,7 +59,7 @@ class Motion(Source):
             state.x.reset(index, 0.0, sigma**2)
 
     def fuse(self, state: State, is_trusted: bool) -> None:
-        if state.dt:
+        if state.dt and not standing.stand(state):
             course = Course.of(state)
             _wander(state, course)
             (_learn if state.seen else _coast)(state, course)
@@ -92,6 +92,10 @@ def is_sudden(state: State, length_m: float, variance: float) -> bool:
 
 def free_step(state: State, direction: complex, metres: float) -> None:
     """A source says that the aircraft has manoeuvred unseen. Let the guessed step give way."""
+    if state.is_standing:
+        state.is_standing = False
+        for index in range(at.AIRSPEED, at.SIDESLIP):
+            state.x.walk(index, FIRST_SIGMAS[index] ** 2)
     terms: Terms = {}
     for axis, part in enumerate((direction.real, direction.imag)):
         terms |= {
@@ -155,6 +159,7 @@ def _coast(state: State, course: Course) -> None:
     east, north, up = x.mean[at.POSITION].tolist()
     values = east + step.real, north + step.imag, up, step.real, step.imag, 0.0, x[at.DEPTH]
     x.redefine(slice(at.DEPTH + 1), np.array(values), jacobian, roots.T.dot(roots))
+    x.walk(at.DEPTH, vision.ground_variance(abs(step), x[at.DEPTH]))
 
 
 def _gusts_mps(state: State) -> float:

@@ -1,49 +1,59 @@
-"""The maps in a process of their own, so that no search can delay the localizer."""
+"""The maps and the remembered ground in a process of their own, so as to delay nothing."""
 
 import multiprocessing
 import os
 import signal
 import subprocess
 import sys
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from ptctr_vio.errors import BadMessage, InputError, missing_library
-from ptctr_vio.map_query import Answer, Miss, Query
-from ptctr_vio.settings import EstimatorSettings
+from ptctr_vio import map_query
+from ptctr_vio.errors import InputError, missing_library
+from ptctr_vio.place_query import Answer, Query
+from ptctr_vio.settings import LocalizerSettings
 
 NICENESS = 5
 PATIENCE_S = 60.0
+LAST_WORDS_S = 3.0
 
 
-class MapProcess:
-    def __init__(self, settings: EstimatorSettings) -> None:
+class PlaceProcess:
+    def __init__(self, settings: LocalizerSettings) -> None:
+        """A bad file must stop the node now. Without any, it starts when it is first asked."""
         self._settings = settings
         self._courier = ThreadPoolExecutor(1)
-        self._start()
+        self._process: subprocess.Popen[bytes] | None = None
+        if settings.finds_itself or settings.save_ground:
+            self._start()
 
     def ask(self, query: Query) -> Future[Answer]:
         return self._courier.submit(self._exchange, query)
 
     def close(self) -> None:
-        self._process.kill()
-        self._process.wait()
+        wait([self._courier.submit(int)], LAST_WORDS_S)
+        self._stop()
+
+    def _stop(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.wait()
 
     def _start(self) -> None:
         self._pipe, far_end = multiprocessing.Pipe()
         with far_end:
-            command = [sys.executable, "-m", "ptctr_vio.nodes.map_process", str(far_end.fileno())]
+            command = [sys.executable, "-m", "ptctr_vio.nodes.place_process", str(far_end.fileno())]
             environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
             self._process = subprocess.Popen(command, pass_fds=[far_end.fileno()], env=environment)
         self._pipe.send(self._settings)
         if problem := self._pipe.recv():
-            self.close()
+            self._stop()
             raise InputError(problem)
 
     def _exchange(self, query: Query) -> Answer:
         try:
-            if self._process.poll() is not None:
+            if self._process is None or self._process.poll() is not None:
                 self._start()
             self._pipe.send(query)
             if self._pipe.poll(PATIENCE_S):
@@ -53,36 +63,26 @@ class MapProcess:
             cause = "reading it failed, and starts anew"
         except InputError as error:
             cause = str(error)
-        self.close()
-        return Answer(query.stamp, fix=Miss.OFF_MAP, faults=(("map", cause),))
+        self._stop()
+        if query.of_map is None:
+            return Answer(query.stamp, faults=(("ground", cause),))
+        of_map = map_query.Answer(query.stamp, fix=map_query.Miss.OFF_MAP)
+        return Answer(query.stamp, of_map, faults=(("map", cause),))
 
 
 def _serve(pipe: Connection) -> None:
     settings = pipe.recv()
     try:
-        from ptctr_vio.maps.matcher import MapMatcher
-        from ptctr_vio.messages.images import unpacked
+        from ptctr_vio.places import Places
 
-        matcher = MapMatcher(settings)
+        places = Places(settings, settings.save_ground)
     except (InputError, OSError) as error:
         return pipe.send(str(error))
     except ModuleNotFoundError as error:
         return pipe.send(missing_library(error))
     pipe.send("")
-    faults: tuple[tuple[str, str], ...] | None = None  # Of the start, while they hold.
     while True:
-        query = pipe.recv()
-        unreadable: tuple[tuple[str, str], ...] = ()
-        if faults is None or faults:
-            faults = matcher.start_faults(query.pose.fix)
-        try:
-            request = query.request and query.request._replace(
-                picture=unpacked(query.request.picture)
-            )
-        except BadMessage as error:
-            request, unreadable = None, (("image", str(error)),)
-        answer = matcher.answer(query._replace(request=request))
-        pipe.send(answer._replace(faults=(*answer.faults, *faults, *unreadable)))
+        pipe.send(places.answer(pipe.recv()))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,86 @@
+"""Small rendered flights of a multicopter over ground that it sees again."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks.valley import flown, tracked
+from ptctr_vio import measurements as m
+from ptctr_vio.estimation.localizer import Localizer
+from ptctr_vio.evaluation.metrics import compare
+from ptctr_vio.evaluation.offline import AtOnce
+from ptctr_vio.evaluation.run import Run
+from ptctr_vio.settings import LocalizerSettings
+
+SIDE_M, SPEED_MPS, HEIGHT_M = 110.0, 10.0, 40.0
+LAP_S = 4 * SIDE_M / SPEED_MPS
+SQUARE = (SIDE_M, 0.0), (SIDE_M, SIDE_M), (0.0, SIDE_M), (0.0, 0.0)
+CLIMB_S = 14.0
+FALSE_M = (
+    10.0  # A keyframe that moves the estimate this much further from the truth is not its own.
+)
+
+
+class Outcome(NamedTuple):
+    run: Run
+    seconds: np.ndarray
+    errors_m: np.ndarray
+    nees: np.ndarray
+
+    @property
+    def recognised(self) -> np.ndarray:
+        return self.run.frames_with("ground")[0]
+
+    @property
+    def false_matches(self) -> int:
+        return int(
+            np.sum(self.errors_m[self.recognised] - self.errors_m[self.recognised - 1] > FALSE_M)
+        )
+
+    @property
+    def blamed(self) -> set[str]:
+        return {each["topic"] for each in self.run.facts["faults"]} - {"landmarks"}
+
+
+def circuit(points: Any, gps_s: float = 0.0, lies: Any = (), **changes: Any) -> dict[str, Any]:
+    """A climb, and then through points of east, north and perhaps height and yaw."""
+    names = "east_m", "north_m", "up_m", "yaw_deg"
+    start = {"east_m": 0, "north_m": 0, "up_m": 5, "yaw_deg": 0}
+    waypoints = [start, start | {"up_m": HEIGHT_M, "speed_mps": (HEIGHT_M - 5) / CLIMB_S}]
+    waypoints += [{"up_m": HEIGHT_M} | dict(zip(names, each, strict=False)) for each in points]
+    outages = [{"of": "gps", "start_s": gps_s, "duration_s": 86400}, *changes.pop("outages", ())]
+    return {
+        "base": "copter",
+        "duration_s": 3600,
+        "motion": {"waypoints": waypoints, "speed_mps": SPEED_MPS},
+        "camera": {"rate_hz": 4, "size_px": [320, 240], "focal_px": 230},
+        "gimbal": {"tilt_deg": 0, "pan_deg": 0},
+        "faults": {"outages": outages, "lies": list(lies)},
+        **changes,
+    }
+
+
+def pictured(document: dict[str, Any], seed: int) -> list[m.Stamped]:
+    return tracked(document, seed, render=True)
+
+
+def outcome(samples: list[m.Stamped], **settings: Any) -> Outcome:
+    errors = compare(run := flown(samples, **settings))
+    seconds = (run.frames.stamps - run.frames.stamps[0]) / m.SECOND
+    return Outcome(run, seconds, np.abs(errors.error), errors.normalised_squares)
+
+
+def saved(run: Run, folder: Path) -> Path:
+    run.ground.store.copy_to(folder / "ground.db")
+    return folder / "ground.db"
+
+
+def estimates(samples: list[m.Stamped], **settings: Any) -> list[m.Estimate]:
+    """These also have the covariance on the Earth, which a run does not keep."""
+    values = LocalizerSettings(
+        **{n: str(v) if isinstance(v, Path) else v for n, v in settings.items()}
+    )
+    localizer = Localizer(values, ask=AtOnce(values))
+    pushed = [e for each in samples if not isinstance(each, m.Truth) for e in localizer.push(each)]
+    return pushed + localizer.finish()

@@ -1,0 +1,122 @@
+"""Remembered ground: a real survey, landings, laps, and ground that must not be recognised."""
+
+import tempfile
+from collections.abc import Iterator
+from multiprocessing import Pool
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from benchmarks import circuits, outside, yardstick
+from benchmarks.circuits import CLIMB_S, LAP_S, SQUARE, circuit, outcome, pictured, saved
+from benchmarks.common import SHARED, figure, table
+from benchmarks.valley import flown
+from ptctr_vio import measurements as m
+from ptctr_vio.evaluation.metrics import THREE_SIGMA
+from ptctr_vio.geodesy import Fix
+
+LAP_SEEDS, FALSE_SEEDS = 6, 20
+SAVED_PHOTOS = 70
+PERIODS_M = 12, 25, 50, 100
+
+
+def run() -> Iterator[str]:
+    with Pool(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
+        if SHARED.is_dir():
+            yield _again()
+            yield _landings(pool)
+        yield _laps(pool)
+        yield _wrong_ground(pool)
+
+
+def flown_again(samples: list[m.Stamped], split: int) -> tuple[int, np.ndarray, np.ndarray]:
+    """Photos from ``split`` on, without GPS, over the ground of those before it with GPS.
+
+    Return how many photos it took to find itself, and from then on its errors and NEES.
+    """
+    start = [each.stamp for each in samples if isinstance(each, m.Landmarks)][split]
+    fixes = {each.stamp: each.fix for each in samples if isinstance(each, m.Gps)}
+    later = [e for e in samples if e.stamp >= start or isinstance(e, m.CameraInfo)]
+    with tempfile.TemporaryDirectory() as scratch:
+        file = saved(flown([each for each in samples if each.stamp < start]), Path(scratch))
+        estimates = circuits.estimates([e for e in later if e.topic != "gps"], known_ground=file)
+    placed = [each for each in estimates if each.place]
+    errors = np.array([fixes[each.stamp].step_to(Fix(*each.place.fix), 0.0) for each in placed])
+    east, north, both = np.transpose([each.place.covariance for each in placed])
+    east, north = (each + yardstick.GPS_TRUTH_M**2 for each in (east, north))
+    squares = north * errors.real**2 + east * errors.imag**2 - 2 * both * errors.real * errors.imag
+    return len(estimates) - len(placed) + 1, np.abs(errors), squares / (east * north - both**2)
+
+
+def _again() -> str:
+    photos, errors_m, nees = flown_again(outside.card("photos/seneca"), SAVED_PHOTOS)
+    metres = (f"{figure(each)} m" for each in (np.sqrt(np.mean(errors_m**2)), errors_m.max()))
+    row = [f"photo {photos}", *metres, f"{np.mean(nees <= THREE_SIGMA):.0%}", f"{nees.mean():.2f}"]
+    return table(
+        "A survey flown again", ["Found at", "RMS", "Worst", "Within 3σ", "Mean NEES"], [row]
+    )
+
+
+def _landings(pool: Any) -> str:
+    rows = []
+    for name, cases in yardstick.cases().items():
+        if name.startswith("Copter"):
+            scores = pool.map(yardstick.score, cases, 1)
+            errors = ", ".join(f"{each.errors_m[-1]:.2f}" for each in scores)
+            sigmas = ", ".join(f"{each.sigmas_m[-1]:.2f}" for each in scores)
+            rows.append([name, errors, sigmas, f"{np.mean([e.nees[-1] for e in scores]):.2f}"])
+    return table("Landings", ["Flight", "Error, m", "Stated sigma, m", "Mean NEES"], rows)
+
+
+def _lapped(seed: int) -> list[np.ndarray]:
+    samples, results = pictured(circuit(SQUARE * 10), seed), []
+    for remembers in (True, False):
+        result = outcome(samples, remember_ground=remembers)
+        laps = [(result.seconds - CLIMB_S) // LAP_S == lap for lap in range(10)]
+        results.append(np.array([[result.errors_m[e].max(), result.nees[e].mean()] for e in laps]))
+    return results
+
+
+def _laps(pool: Any) -> str:
+    rows, shown = [], (1, 2, 4, 7, 10)
+    results = np.array(pool.map(_lapped, range(LAP_SEEDS), 1))[:, :, np.array(shown) - 1]
+    for name, seeds in zip(("Remembering", "Not remembering"), results.swapaxes(0, 1), strict=True):
+        worst_m, nees = np.sqrt(np.mean(seeds[..., 0] ** 2, axis=0)), seeds[..., 1].mean(axis=0)
+        rows.append([f"{name}: the lap's worst error", *(f"{figure(e)} m" for e in worst_m)])
+        rows.append([f"{name}: mean NEES", *(f"{each:.2f}" for each in nees)])
+    return table(f"Ten laps, {LAP_SEEDS} seeds", ["Lap", *shown], rows)
+
+
+def _summary(result: circuits.Outcome) -> tuple[int, int, float]:
+    return len(result.recognised), result.false_matches, float(np.mean(result.nees <= THREE_SIGMA))
+
+
+def _repeating(seed: int) -> tuple[int, int, float]:
+    """Every other seed also flies blind round a corner, and comes out unsure of its place."""
+    cloud = [{"of": "cloud", "start_s": CLIMB_S + LAP_S + 6.0, "duration_s": 12}] * (seed // 4 % 2)
+    terrain = {"things_m": 0, "repeats_m": PERIODS_M[seed % 4]}
+    document = circuit(SQUARE * 2, 30.0, terrain=terrain, outages=cloud)
+    return _summary(outcome(pictured(document, seed)))
+
+
+def _elsewhere(seed: int) -> tuple[int, int, float]:
+    """Other ground at the same coordinates. Every other seed has no GPS, and so no place at all."""
+    with tempfile.TemporaryDirectory() as scratch:
+        file = saved(flown(pictured(circuit(SQUARE[:2], 3600.0), 100 + seed)), Path(scratch))
+        samples = pictured(circuit(SQUARE[:2], 20.0 * (seed % 2)), seed)
+        result = outcome(samples, known_ground=file, remember_ground=False)
+    return len(result.recognised), len(result.recognised), _summary(result)[2]
+
+
+def _wrong_ground(pool: Any) -> str:
+    rows = []
+    for name, fly in (
+        ("A repeating pattern", _repeating),
+        ("`known_ground` of another place", _elsewhere),
+    ):
+        recognised, false, within = np.transpose(pool.map(fly, range(FALSE_SEEDS), 1))
+        rows.append([name, int(recognised.sum()), int(false.sum()), f"{within.mean():.0%}"])
+    header = ["Ground", "Recognitions", "False", "Within 3σ"]
+    return table(f"Ground that could mislead, {FALSE_SEEDS} seeds", header, rows)

@@ -1,0 +1,132 @@
+"""Ground that is seen again: the camera's pose and depth, as a keyframe gives them.
+
+The keyframe's error is an earlier error of this same filter, so the two are not independent. They
+are taken to be nested: along each principal direction, the larger is the smaller plus a part of its
+own. With p the filter's variance in units of the keyframe's, and e its error, the innovation is
+
+    (1 - 1 / p) e + noise of variance 1 - 1 / p
+
+This brings the variance down to the keyframe's and never below, however often it is seen. How the
+keyframe's error goes with the other states is unknown, so they learn only where it is much less.
+"""
+
+from math import sqrt
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.spatial.transform import Rotation
+
+from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion import north
+from ptctr_vio.estimation.fusion.source import Source
+from ptctr_vio.estimation.fusion.sources import gps
+from ptctr_vio.estimation.fusion.state import GATE, Innovation, State
+from ptctr_vio.estimation.geometry.projection import rays_of, slopes_of
+from ptctr_vio.measurements import Floats
+from ptctr_vio.place_query import IN_WORLD, ON_EARTH, POSITION, TURN, Placing, Recognition
+from ptctr_vio.rotations import as_matrix, from_turn, product
+
+ENTRIES = [at.EAST, at.NORTH, *range(at.TURN.start, at.TURN.stop), at.DEPTH]
+ENTRIES += [at.ORIGIN_EAST, at.ORIGIN_NORTH]
+MUCH_BETTER = 4.0  # The filter's variance over the keyframe's.
+AS_GOOD = 0.4  # From this on it pulls the position, and from twice this it sets it.
+
+
+class Recognised(Source):
+    name = "ground"
+
+    def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
+        heard = [_fuse(state, each) for each in state.frame.readings.get(self.name, ())]
+        return max(heard, key=lambda each: each.is_fused, default=None)
+
+
+def placing_of(state: State) -> Placing:
+    x, window, fix = state.x, state.window, None
+    rotation = as_matrix(product(from_turn(*x.mean[at.TURN].tolist()), state.camera))
+    if state.anchor is not None:
+        fix = state.anchor.moved_to(state.position + x.pair(at.ORIGIN_EAST), x[at.UP]).fix
+    points = window.points[-1] if window.size and not state.seen else np.zeros(1, complex)
+    slopes = state.seen.slopes if state.seen else slopes_of(rays_of(points, rotation))
+    return Placing(
+        state.position,
+        fix,
+        rotation,
+        x[at.DEPTH],
+        x.covariance[np.ix_(ENTRIES, ENTRIES)],
+        complex(slopes.mean()),
+        x.pair(at.SLOPE_EAST),
+        sqrt(max(x.variance(at.SLOPE_EAST), x.variance(at.SLOPE_NORTH))),
+        state.era,
+        state.lost_at,
+    )
+
+
+def innovations(state: State, found: Recognition) -> tuple[Floats, Floats, Floats]:
+    """The pose and depth less the filter's, their derivatives, and the keyframe's covariance."""
+    now, there = placing_of(state), found.placing
+    rows = IN_WORLD if now.shares_frame(there) else ON_EARTH
+    step = now.step_to(there) or 0j
+    turn = Rotation.from_matrix(there.world_from_camera @ now.world_from_camera.T).as_rotvec()
+    jacobian = np.zeros((len(rows), len(state.x)))
+    jacobian[:, ENTRIES] = rows
+    values = np.array([step.real, step.imag, *turn, there.depth_m - now.depth_m])
+    return values, jacobian, rows @ there.covariance @ rows.T
+
+
+def _fuse(state: State, found: Recognition) -> Innovation:
+    x, there = state.x, found.placing
+    is_own = placing_of(state).shares_frame(there)
+    if not is_own and state.anchor is None:
+        if there.fix is None or not found.is_confirmed:
+            return Innovation(0.0, 0.0, False)
+        gps.place_origin(state, there.fix)
+
+    # The position alone is gated, as if the two were independent.
+    values, jacobian, inherited = innovations(state, found)
+    offset_m, place = complex(*values[POSITION]), values[POSITION]
+    spread = (jacobian @ x.covariance @ jacobian.T + inherited + found.noise)[POSITION, POSITION]
+    spread += np.eye(2) * north.margin_m(state) ** 2
+    sigmas = sqrt(float(place @ np.linalg.solve(spread, place)))
+    if sigmas >= GATE:
+        if not found.is_confirmed:
+            return Innovation(offset_m, sigmas, False)
+        for index in (at.EAST, at.NORTH):
+            x.walk(index, 100.0 * abs(offset_m) ** 2)
+    if there.lost_at is None and not state.knows_north:
+        north.find(state, values[TURN][2])
+        values, jacobian, inherited = innovations(state, found)
+
+    own = jacobian @ x.covariance @ jacobian.T
+    rows = own.diagonal() > MUCH_BETTER * (inherited + found.noise).diagonal()
+    rows[POSITION] = True
+    block = np.ix_(rows, rows)
+    ratios, axes = _principal(own[block], inherited[block], MUCH_BETTER)
+    if len(gains := 1.0 - 1.0 / ratios):
+        noise = np.diag(gains) + axes @ found.noise[block] @ axes.T
+        x.correct_jointly(axes @ values[rows], gains[:, None] * (axes @ jacobian[rows]), noise)
+    _take_position(state, found)
+    state.is_on_known_ground |= not is_own
+    return Innovation(offset_m, sigmas / sqrt(2.0), True)
+
+
+def _take_position(state: State, found: Recognition) -> None:
+    """Where the two are about as good, the position alone becomes the keyframe's.
+
+    The same ground then has the same place on every pass. The error keeps its correlations, since
+    the keyframe's has the same causes.
+    """
+    x, (values, jacobian, inherited) = state.x, innovations(state, found)
+    rows, theirs = jacobian[POSITION], (inherited + found.noise)[POSITION, POSITION]
+    least = 1.0 if state.has_gps else AS_GOOD
+    ratios, axes = _principal(rows @ x.covariance @ rows.T, theirs, least)
+    weights = np.minimum(ratios / least - 1.0, 1.0)
+    directions = theirs @ axes.T * weights
+    step = directions @ axes @ values[POSITION]
+    kept = np.eye(2, len(x)) - directions * (1.0 - ratios**-0.5) @ axes @ rows
+    x.redefine(slice(at.UP), x.mean[: at.UP] + step, kept)
+
+
+def _principal(own: Floats, inherited: Floats, least: float) -> tuple[Floats, Floats]:
+    """The values of p that are over ``least``, and their directions in the keyframe's sigmas."""
+    ratios, axes = eigh(own, inherited)
+    return ratios[ratios > least], axes[:, ratios > least].T

@@ -1,0 +1,89 @@
+"""Shows pictures to the remembered ground, and keeps its keyframes' places up to date."""
+
+from functools import partial
+from math import hypot, log, sqrt
+from typing import Any
+
+from ptctr_vio import measurements as m
+from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion import north, vision
+from ptctr_vio.estimation.fusion.sources.recognition import placing_of
+from ptctr_vio.estimation.fusion.state import GATE, State
+from ptctr_vio.estimation.geometry.lens import Lens
+from ptctr_vio.estimation.integrity.supervisor import Supervisor
+from ptctr_vio.place_query import Answer, Placing, Revision, Sighting
+
+EVERY = 19 * m.SECOND // 10
+NEW_VIEW = 0.25  # A move of this many depths is worth a sighting sooner.
+SLACK = 0.25  # The most that a step which the camera gave can be wrong, as a share of it.
+
+
+class GroundClient:
+    def __init__(self) -> None:
+        self.keyframes = self._recognitions = 0
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        self.recognised_at: int | None = None
+        self._last: State | None = None
+        self._asked: State | None = None
+        self._tracked_since, self._slack_m = 0, 0.0
+        # Each sighting that may yet be run again: the state that was last told, and its slack.
+        self._told: dict[int, tuple[State, float]] = {}
+
+    def follow(self, state: State) -> None:
+        """Call after every frame."""
+        last, self._last = self._last or state, state
+        if not state.seen:
+            self._tracked_since = state.frame.stamp
+        sigma_m = sqrt(state.x.variance(at.STEP_EAST) + state.x.variance(at.STEP_NORTH))
+        is_guessed = not (state.seen and state.is_scaled and last.is_scaled)
+        self._slack_m += SLACK * abs(state.step) + GATE * sigma_m * is_guessed
+        self._slack_m += abs(state.position - last.position - state.step)
+
+    def is_due(self, state: State) -> bool:
+        if (asked := self._asked) is None or state.frame.stamp - asked.frame.stamp >= EVERY:
+            return True
+        depth_m = asked.x[at.DEPTH]
+        moved = abs(state.position - asked.position) / depth_m, log(state.x[at.DEPTH] / depth_m)
+        return hypot(*moved) > NEW_VIEW
+
+    def sighting(self, fusion: Supervisor, lens: Lens, picture: m.Picture) -> Sighting | None:
+        state, landmarks = fusion.state, fusion.state.frame.landmarks
+        if landmarks is None or not state.window.size or "landmarks" in state.distrusted:
+            return None
+        self._asked, self._told[state.frame.stamp] = state, (state, self._slack_m)
+        size = landmarks.size or (lens.calibration.width, lens.calibration.height)
+        optics = vision.optics_of(state)
+        return Sighting(
+            picture,
+            partial(lens.distort, optics=optics),
+            lens.border(size, optics),
+            placing_of(state)._replace(slack_m=self._slack_m),
+            hypot(fusion.margin_m, north.margin_m(state)),
+            state.is_scaled,
+            self._tracked_since,
+        )
+
+    def revision(self, fusion: Supervisor) -> Revision:
+        """What reruns have changed since the last call."""
+        placings: dict[int, Placing | None] = {}
+        for stamp, (told, slack_m) in list(self._told.items()):
+            if (state := fusion.state_at(stamp)) is None:
+                del self._told[stamp]
+            elif state is not told:
+                self._told[stamp] = state, slack_m
+                is_sound = state.is_scaled and "landmarks" not in state.distrusted
+                placings[stamp] = placing_of(state)._replace(slack_m=slack_m) if is_sound else None
+        return Revision(placings, fusion.take_drags())
+
+    def hear(self, fusion: Supervisor, answer: Answer) -> None:
+        self.keyframes = answer.keyframes
+        if answer.recognitions and answer.stamp in self._told:
+            fusion.recognise(answer.stamp, answer.recognitions, self._told[answer.stamp][1])
+            if (state := fusion.state_at(answer.stamp)) and state.was_fused("ground"):
+                self.recognised_at, self._recognitions = answer.stamp, self._recognitions + 1
+
+    def facts(self) -> dict[str, Any]:
+        tally = {"keyframes": self.keyframes, "recognitions": self._recognitions}
+        return {"ground": tally} if self.keyframes or self._asked else {}

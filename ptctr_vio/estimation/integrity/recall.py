@@ -1,0 +1,73 @@
+"""Lets recognised ground place the flight or overrule the filter, once several sightings agree."""
+
+from typing import NamedTuple
+
+from ptctr_vio.estimation.fusion.sources.recognition import placing_of
+from ptctr_vio.estimation.fusion.state import State
+from ptctr_vio.estimation.integrity import causes
+from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
+from ptctr_vio.measurements import SECOND
+from ptctr_vio.place_query import POSITION, Drag, Recognition
+
+TO_PLACE, TO_OVERRULE = 2, 3  # Sightings in a row.
+ALIKE = 0.1  # In depths, and for each metre flown between them.
+OVERRULES = 0.5  # Of the most that the estimate can have strayed. Further off is another place.
+
+
+class Claim(NamedTuple):
+    """Recognitions that agree with each other, and not with the filter."""
+
+    found: Recognition
+    position: complex  # The filter's, at the last of them.
+    slack_m: float
+    sightings: int
+
+
+class Recall:
+    def __init__(self) -> None:
+        self.margin_m = 0.0  # One sigma that covers ground which may be right.
+        self._claim: Claim | None = None
+        self._agreed: tuple[int, float] | None = None  # With known ground: when, and the slack.
+
+    def hear(
+        self, monitor: Monitor, stamp: int, found: tuple[Recognition, ...], slack_m: float
+    ) -> None:
+        history = monitor.history
+        history.supplement(stamp, ground=found)
+        if (state := history.at(stamp)) is None:
+            return
+        now = placing_of(state)
+        if state.was_fused("ground"):
+            self._claim, self.margin_m = None, 0.0
+            if not all(now.shares_frame(each.placing) for each in found):
+                self._agreed = stamp, slack_m
+            return
+        claim = self._claim = self._extended(state, found[0], slack_m)
+        offset_m = complex(state.innovations["ground"].value)  # Zero while it has no place at all.
+        if claim.sightings < (TO_OVERRULE if offset_m else TO_PLACE):
+            return
+        latest, is_own = claim.found, now.shares_frame(claim.found.placing)
+        since = (latest.stamp, latest.placing.slack_m) if is_own else self._agreed
+        if offset_m and not (since and abs(offset_m) < OVERRULES * (slack_m - since[1])):
+            self.margin_m = COVER * abs(offset_m)
+            monitor.say("ground" if is_own else "known_ground", causes.ELSEWHERE)
+            return
+        if since and state.gps_at is not None and state.gps_at > since[0]:
+            # This flight's own keyframe may have been dragged already, at the same speed.
+            mps = COVER * abs(offset_m) * SECOND / (stamp - since[0])
+            drag = Drag(state.era if is_own else since[0], stamp, mps)
+            monitor.convict_gps(-offset_m, drag)
+            doubted = latest.placing.widened(POSITION, drag.sigma_m(since[0]))
+            latest = latest._replace(placing=doubted)
+        history.supplement(stamp, ground=(latest._replace(is_confirmed=True),))
+        self._claim, self.margin_m = None, 0.0
+        self._agreed = self._agreed if is_own else (stamp, slack_m)
+
+    def _extended(self, state: State, found: Recognition, slack_m: float) -> Claim:
+        count, last = 1, self._claim
+        if last is not None and (moved := last.found.placing.step_to(found.placing)) is not None:
+            flown = state.position - last.position
+            miss_m = abs(moved - flown) if state.knows_north else abs(abs(moved) - abs(flown))
+            allowed_m = ALIKE * found.placing.depth_m + slack_m - last.slack_m
+            count += last.sightings * (miss_m < allowed_m)
+        return Claim(found, state.position, slack_m, count)

@@ -1,0 +1,103 @@
+"""One query at a time to the map and the remembered ground, whose answer may come frames later."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import replace
+from typing import Any
+
+from ptctr_vio import measurements as m
+from ptctr_vio.estimation.fusion.state import Innovation
+from ptctr_vio.estimation.geometry.lens import Lens
+from ptctr_vio.estimation.ground_client import GroundClient
+from ptctr_vio.estimation.inputs.input_log import InputLog
+from ptctr_vio.estimation.integrity.supervisor import Supervisor
+from ptctr_vio.estimation.map_client import MapClient
+from ptctr_vio.geodesy import Fix
+from ptctr_vio.map_query import MapFix
+from ptctr_vio.place_query import Answer, Query
+from ptctr_vio.settings import EstimatorSettings
+
+Ask = Callable[[Query], Future[Answer]]
+
+KEPT_PICTURES = 40
+SOURCES = "map", "terrain", "ground"
+
+
+class PlaceClient:
+    def __init__(self, ask: Ask, settings: EstimatorSettings, log: InputLog) -> None:
+        self._ask, self._log = ask, log
+        self.maps = MapClient(bool(settings.map)) if settings.has_rasters else None
+        self.ground = GroundClient() if settings.uses_ground else None
+        self._pictures: deque[m.Picture] = deque(maxlen=KEPT_PICTURES)
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        self._pending: Future[Answer] | None = None
+        self._heard: dict[str, Innovation] = {}
+        self._map_fix: Fix | None = None
+        for client in (self.maps, self.ground):
+            if client:
+                client.start_afresh()
+
+    @property
+    def is_busy(self) -> bool:
+        return self._pending is not None and not self._pending.done()
+
+    def keep(self, picture: m.Picture) -> None:
+        self._pictures.append(picture)
+
+    def ask(self, fusion: Supervisor, lens: Lens | None) -> None:
+        """Call after every frame."""
+        state, picture = fusion.state, None
+        while self._pictures and self._pictures[0].stamp <= state.frame.stamp:
+            oldest = self._pictures.popleft()
+            picture = oldest if oldest.stamp == state.frame.stamp else None
+        for client in (self.maps, self.ground):
+            if client:
+                client.follow(state)
+        if self._pending is not None:
+            return
+        query = Query(
+            state.frame.stamp, self.maps.query(fusion, lens, picture) if self.maps else None
+        )
+        if self.ground and lens and picture and self.ground.is_due(state):
+            revision, sighting = (
+                self.ground.revision(fusion),
+                self.ground.sighting(fusion, lens, picture),
+            )
+            query = query._replace(revision=revision, sighting=sighting)
+        if any(query[1:]):
+            self._pending = self._ask(query)
+
+    def collect(self, fusion: Supervisor) -> None:
+        """Apply the answer to its own frame, if it has come."""
+        if self._pending is None or not self._pending.done():
+            return
+        answer, self._pending = self._pending.result(), None
+        for fault in (*answer.faults, *(answer.of_map.faults if answer.of_map else ())):
+            self._log.fault(*fault)
+        if self.maps and answer.of_map:
+            self.maps.hear(fusion, answer.of_map)
+            fix = answer.of_map.fix
+            self._map_fix = fix.pose.fix if isinstance(fix, MapFix) else None
+        if self.ground:
+            self.ground.hear(fusion, answer)
+        if state := fusion.state_at(answer.stamp):
+            self._heard = {n: each for n, each in state.innovations.items() if n in SOURCES}
+
+    def finish(self, fusion: Supervisor) -> None:
+        """Tell the remembered ground what the last frames have changed."""
+        if self.ground and any(revision := self.ground.revision(fusion)):
+            self._ask(Query(fusion.state.frame.stamp, revision=revision))
+
+    def with_news(self, estimate: m.Estimate) -> m.Estimate:
+        """Add what the places have said since the last estimate."""
+        said = {name: (abs(each.sigmas), each.is_fused) for name, each in self._heard.items()}
+        fix, self._heard, self._map_fix = self._map_fix, {}, None
+        return replace(estimate, innovations=estimate.innovations | said, map_fix=fix)
+
+    def facts(self) -> dict[str, Any]:
+        return (self.maps.facts() if self.maps else {}) | (
+            self.ground.facts() if self.ground else {}
+        )

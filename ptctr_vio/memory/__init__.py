@@ -1,0 +1,1 @@
+"""Remembered ground: keyframes with their places, recognising them, and `ground.db`."""

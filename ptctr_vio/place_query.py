@@ -1,0 +1,108 @@
+"""One question, "where was this frame?", to the map and to remembered ground, and their answers."""
+
+from collections.abc import Callable
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from ptctr_vio import map_query
+from ptctr_vio.geodesy import Fix
+from ptctr_vio.measurements import SECOND, Floats, Picture, Points
+
+# A placing's errors: east and north in the world frame, a turn about that frame's axes, the depth,
+# and east and north of the frame's origin on the Earth.
+POSITION, TURN, DEPTH, ORIGIN = slice(0, 2), slice(2, 5), 5, slice(6, 8)
+IN_WORLD = np.eye(6, 8)
+ON_EARTH = IN_WORLD + np.eye(6, 8, 6)
+EARLIER_FLIGHT = -1  # The era of a world frame that is not this flight's.
+
+
+class Placing(NamedTuple):
+    """Where a camera was and how the ground lay under it, as far as the filter knew."""
+
+    position: complex
+    fix: Fix | None
+    world_from_camera: Floats
+    depth_m: float
+    covariance: Floats
+    centre: complex  # The ground in view is around position + depth_m * centre,
+    slope: complex  # and rises by this much,
+    slope_sigma: float  # give or take this.
+    era: int  # Positions can be compared within one era. `initialpose` begins another.
+    lost_at: int | None  # Since when north is unknown, and the frame may be turned any way.
+    slack_m: float = 0.0  # The most that the estimate can have strayed since the flight began.
+
+    def shares_frame(self, other: "Placing") -> bool:
+        """That one's position is in this one's frame, at least once north is found again."""
+        return self.era == other.era != EARLIER_FLIGHT and other.lost_at in (None, self.lost_at)
+
+    def step_to(self, other: "Placing") -> complex | None:
+        if self.shares_frame(other):
+            return other.position - self.position
+        return self.fix.step_to(other.fix, 0.0) if self.fix and other.fix else None
+
+    def sigma_m(self, is_on_earth: bool) -> float:
+        rows = (ON_EARTH if is_on_earth else IN_WORLD)[POSITION]
+        return sqrt(max(float(np.trace(rows @ self.covariance @ rows.T)), 0.0) / 2.0)
+
+    def widened(self, part: slice, sigma_m: float) -> "Placing":
+        covariance = self.covariance.copy()
+        covariance[part, part] += sigma_m**2 * np.eye(2)
+        return self._replace(covariance=covariance)
+
+
+class Recognition(NamedTuple):
+    """Where a keyframe puts the camera that sees its ground again."""
+
+    placing: (
+        Placing  # Its covariance is what it inherits, and its era and slack are the keyframe's.
+    )
+    noise: Floats  # The match's own, of the position, the turn and the depth.
+    stamp: int  # The keyframe's.
+    is_confirmed: bool = False  # By others, so that it may overrule the filter.
+
+
+class Sighting(NamedTuple):
+    """A picture to recognise, and perhaps to remember."""
+
+    picture: Picture
+    project: Callable[[Points], Points]  # From the plane z = 1 to pixels; NaN outside the lens.
+    border: Points  # Of the picture, on that plane.
+    placing: Placing
+    margin_m: float  # One sigma of an error that the placing's covariance lacks.
+    is_scaled: bool  # Only then is it worth remembering.
+    tracked_since: int  # Keyframes from then on are in the filter's own view.
+
+
+class Drag(NamedTuple):
+    """GPS may have been drawn away at this speed, one sigma, between two stamps."""
+
+    since: int
+    until: int
+    mps: float
+
+    def sigma_m(self, stamp: int) -> float:
+        return self.mps * max(stamp - self.since, 0) / SECOND
+
+
+class Revision(NamedTuple):
+    """What has since been learned of earlier sightings."""
+
+    placings: dict[int, Placing | None]  # By their stamps; None for those to forget.
+    drags: list[Drag]
+
+
+class Query(NamedTuple):
+    stamp: int
+    of_map: map_query.Query | None = None
+    sighting: Sighting | None = None
+    revision: Revision | None = None
+
+
+class Answer(NamedTuple):
+    stamp: int
+    of_map: map_query.Answer | None = None
+    recognitions: tuple[Recognition, ...] = ()
+    keyframes: int = 0  # How many are remembered now.
+    faults: tuple[tuple[str, str], ...] = ()  # Each with the setting whose file is at fault.
