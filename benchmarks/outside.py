@@ -4,10 +4,9 @@ import hashlib
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from importlib import import_module
-from inspect import getsource
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -21,6 +20,7 @@ from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import open_bag
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.evaluation.replay import measurements
+from ptctr_vio.messages.images import unpacked
 from ptctr_vio.settings import TrackerSettings
 from ptctr_vio.vision.tracker import Tracker
 
@@ -42,21 +42,27 @@ def wing(seed: int, is_rough: bool, seconds: int = 1800) -> list[m.Stamped]:
     drone = independent("drone")
     flight = partial(_rough if is_rough else drone.flight, seed, seconds)
     name = f"wing-{seed}-{seconds}" + "-rough" * is_rough
-    return _cached(name, lambda bag: drone.write(flight(), bag, ("range", "airspeed")))
+    return _cached(
+        name, lambda: _read(lambda bag: drone.write(flight(), bag, ("range", "airspeed")))
+    )
 
 
 def copter(seed: int, camera: str) -> list[m.Stamped]:
     source = independent("copter")
     flight = partial(source.flight, seed, **COPTER_CAMERAS[camera])
     write = independent("drone").write
-    return _cached(f"copter-{seed}-{camera}", lambda bag: write(flight(), bag, (), source.GPS_ENDS))
+    render = partial(_read, lambda bag: write(flight(), bag, (), source.GPS_ENDS))
+    name = f"copter-{seed}-{camera}"
+    return _cached(name, lambda: list(tracked(_cached(f"{name}-pictures", render))), "vision")
 
 
 def card(folder: str, *options: str) -> list[m.Stamped]:
     def write(bag: Path) -> None:
         command("import", SHARED / folder, *options, "--out", bag)
 
-    return _cached(folder.replace("/", "-"), write, "importing")
+    return _cached(
+        folder.replace("/", "-"), lambda: list(tracked(_read(write))), "vision", "importing"
+    )
 
 
 def _rough(seed: int, seconds: int) -> Any:
@@ -81,29 +87,38 @@ def _rough(seed: int, seconds: int) -> Any:
     return flight
 
 
-def _cached(name: str, write: Callable[[Path], Any], *parts: str) -> list[m.Stamped]:
-    """Rendering takes minutes, so the result is kept until the code that made it changes."""
-    files = sorted(f for part in ("vision", *parts) for f in ROOT.glob(f"ptctr_vio/{part}/*.py"))
-    code = b"".join(each.read_bytes() for each in files) + getsource(tracked).encode()
-    digest = hashlib.sha256(code).hexdigest()[:12]
+def _cached(name: str, make: Callable[[], list[m.Stamped]], *parts: str) -> list[m.Stamped]:
+    """Rendering takes minutes, so a result is kept until those parts of the package change."""
+    files = sorted(each for part in parts for each in ROOT.glob(f"ptctr_vio/{part}/*.py"))
+    digest = hashlib.sha256(b"".join(each.read_bytes() for each in files)).hexdigest()[:12]
     path = OUT / "flights" / f"{name}-{digest}.pickle"
     if not path.exists():
-        with tempfile.TemporaryDirectory() as scratch:
-            write(bag := Path(scratch, "bag"))
-            data = pickle.dumps(list(tracked(bag)))
+        data = pickle.dumps(make())
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(data)
     return pickle.loads(path.read_bytes())
 
 
-def tracked(path: Path) -> Iterator[m.Stamped]:
-    """Each picture is kept as a JPEG, and followed by its landmarks."""
-    tracker = Tracker(TrackerSettings())
+def _read(write: Callable[[Path], Any]) -> list[m.Stamped]:
+    with tempfile.TemporaryDirectory() as scratch:
+        write(bag := Path(scratch, "bag"))
+        return list(recorded(bag))
+
+
+def recorded(path: Path) -> Iterator[m.Stamped]:
+    """A bag's measurements. Raw pictures become JPEGs, as a camera would store them."""
     with open_bag(path) as bag:
         for sample in measurements(bag, Discovery(bag, [], True, uses_gps=True), InputLog()):
-            if isinstance(sample, m.Image):
-                jpeg = cv2.imencode(".jpg", sample.grey, [cv2.IMWRITE_JPEG_QUALITY, 90])[1]
-                yield m.Jpeg(sample.stamp, jpeg.tobytes())
-                yield tracker.track(sample)
-            else:
-                yield sample
+            if isinstance(sample, m.Packed):
+                jpeg = cv2.imencode(".jpg", unpacked(sample).grey, [cv2.IMWRITE_JPEG_QUALITY, 90])
+                sample = m.Jpeg(sample.stamp, jpeg[1].tobytes())
+            yield sample
+
+
+def tracked(samples: Iterable[m.Stamped]) -> Iterator[m.Stamped]:
+    """Each picture is followed by its landmarks."""
+    tracker = Tracker(TrackerSettings())
+    for sample in samples:
+        yield sample
+        if isinstance(sample, m.Picture):
+            yield tracker.track(unpacked(sample))

@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 import rasterio
 
+from benchmarks import outside
 from benchmarks.common import SHARED
 from ptctr_vio import measurements as m
 from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.messages.images import unpacked
 from ptctr_vio.parameters import Parameters
-from ptctr_vio.settings import LocalizerSettings, TrackerSettings
+from ptctr_vio.settings import LocalizerSettings
 from ptctr_vio.simulation.flight import Flight
 from ptctr_vio.simulation.scenario import scenario_from
-from ptctr_vio.vision.tracker import Tracker
 
 MAPS = SHARED / "maps"
 CENTRE_DEG = (-33.6722, 24.3917)
@@ -44,12 +43,7 @@ def valley(
 
 def tracked(document: dict[str, Any], seed: int, render: bool = False) -> list[m.Stamped]:
     """A flight with its pictures and their landmarks, to be flown many times."""
-    tracker, samples = Tracker(TrackerSettings()), []
-    for _, sample in Flight(scenario_from(document), seed, render):
-        samples.append(sample)
-        if isinstance(sample, m.Jpeg):
-            samples.append(tracker.track(unpacked(sample)))
-    return samples
+    return list(outside.tracked(each for _, each in Flight(scenario_from(document), seed, render)))
 
 
 def flown(samples: list[m.Stamped], **settings: Any) -> Run:

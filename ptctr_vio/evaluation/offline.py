@@ -5,6 +5,7 @@ from concurrent.futures import Future
 from dataclasses import asdict
 
 from ptctr_vio import measurements as m
+from ptctr_vio.errors import BadMessage
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.run import Run
 from ptctr_vio.messages.images import unpacked
@@ -44,7 +45,11 @@ class Offline:
             run.facts["settings"] |= asdict(self._parameters.tracker)
 
     def _see(self, picture: m.Picture) -> None:
-        image = unpacked(picture) if self._tracks else None
+        try:
+            image = unpacked(picture) if self._tracks else None
+        except BadMessage as error:
+            self.localizer.log.fault("image", str(error))
+            return
         self.localizer.push(image or picture)
         if image:
             self._tracker = self._tracker or Tracker(self._parameters.tracker)

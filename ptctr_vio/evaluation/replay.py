@@ -14,7 +14,6 @@ from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.run import Run
 from ptctr_vio.geodesy import Anchor
-from ptctr_vio.messages import images
 from ptctr_vio.messages.decode import decoder, picture
 from ptctr_vio.messages.truth import TruthDecoder
 from ptctr_vio.parameters import Parameters
@@ -84,7 +83,7 @@ def measurements(bag: Bag, found: Discovery, log: InputLog) -> Iterator[m.Stampe
     """The chosen topics' messages, decoded. One that cannot be read is counted in ``log``."""
     special: dict[str, Callable[[Any], m.Stamped]] = {
         "ground_truth": TruthDecoder(),
-        "image": lambda message: images.unpacked(picture(message)),
+        "image": picture,
     }
     decoders: dict[Channel, dict[str, Callable[[Any], m.Stamped]]] = {}
     for role, channel in found.chosen.items():

@@ -6,15 +6,14 @@ import numpy as np
 
 from ptctr_vio.measurements import Floats
 from ptctr_vio.memory.views import View
-from ptctr_vio.vision.flow import inside, mapped
-from ptctr_vio.vision.wide import alignments, confirmed
+from ptctr_vio.vision.flow import inside
+from ptctr_vio.vision.wide import fits
 
 MOST_ZOOM = 2.7
 # Corners that must be found again: this many, and this share of those in the overlap. One roof like
 # another, or the aircraft's shadow, has neither the number nor the ground around it.
 LEAST_PAIRS, LEAST_SHARE = 15, 0.35
 LEAST_SPREAD = 0.02  # The pairs' narrowest sigma, over the view's size.
-SAME_PX = 8.0
 # What has not moved in the camera may be the aircraft itself, unless it is nearly all that is seen.
 UNMOVED_PX, UNMOVED_SHARE = 2.0, 0.8
 
@@ -30,31 +29,19 @@ class Pairs(NamedTuple):
 def matches(keyframe: View, current: View) -> list[Pairs]:
     """Every way in which one lies on the other. With more than one, the ground repeats itself."""
     found: list[Pairs] = []
-    corners, tried = keyframe.corners, list[np.ndarray]()
-    if len(corners) < LEAST_PAIRS:
+    if len(corners := keyframe.corners) < LEAST_PAIRS:
         return found
-    for homography in alignments(keyframe, current, MOST_ZOOM):
-        guess = mapped(corners, homography)
-        overlap = current.shows(guess) & inside(guess, current.grey.shape)
-        if overlap.sum() < LEAST_PAIRS or _is_among(guess, overlap, tried):
+    for there, is_found in fits(keyframe, current, corners, MOST_ZOOM, rounds=2):
+        overlap = current.shows(there) & inside(there, current.grey.shape)
+        if (kept := is_found & overlap).sum() < LEAST_PAIRS:
             continue
-        if (followed := confirmed(keyframe, current, corners, homography, rounds=2)) is None:
-            continue
-        there, kept = followed.points, followed.found & current.shows(followed.points)
-        if kept.sum() < LEAST_PAIRS or _is_among(there, kept, tried):
-            continue
-        tried.append(there)
         rays = keyframe.framing.rays(corners[kept]), current.framing.rays(there[kept])
         pairs = Pairs(*rays, max(map(_pixel_angle, (keyframe, current))))
-        share = kept.sum() / (overlap | kept).sum()
+        share = kept.sum() / overlap.sum()
         spread = np.sqrt(np.linalg.eigvalsh(np.cov(corners[kept].T))[0] / keyframe.grey.size)
         if share > (UNMOVED_SHARE if _is_unmoved(pairs) else LEAST_SHARE) and spread > LEAST_SPREAD:
             found.append(pairs)
     return found
-
-
-def _is_among(points: np.ndarray, chosen: np.ndarray, others: list[np.ndarray]) -> bool:
-    return any(np.median(np.hypot(*(points - each)[chosen].T)) < SAME_PX for each in others)
 
 
 def _pixel_angle(view: View) -> float:

@@ -97,7 +97,7 @@ class Tracker:
         if near is not None or (is_video and abs(stamp - self._wide_stamp) < WIDE_GAP):
             return near
         self._anchor = None
-        if (wide := match_wide(last, picture, self._points)) is None:
+        if (wide := match_wide(last, picture, self._points, is_video)) is None:
             self._wide_stamp = stamp
         return wide
 

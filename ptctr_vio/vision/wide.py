@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 
 import cv2
 import numpy as np
@@ -11,6 +12,7 @@ from ptctr_vio.vision.flow import Followed, follow, mapped
 FEATURES, MOST_ZOOM = 5000, 2.0
 MIN_CONFIRMED = 8
 MIN_CORRELATION = 0.6
+SAME_PX = 8.0
 
 
 class Picture:
@@ -41,13 +43,34 @@ def sift_features(grey: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array(frames), np.sqrt(descriptors / descriptors.sum(axis=1, keepdims=True).clip(1))
 
 
-def match_wide(before: Picture, after: Picture, points: np.ndarray) -> Followed | None:
-    tries = (confirmed(before, after, points, each) for each in alignments(before, after))
-    return next(filter(None, tries), None)
+def match_wide(
+    before: Picture, after: Picture, points: np.ndarray, must_be_unique: bool
+) -> Followed | None:
+    """Rows and grids fit in several ways, and video would then follow the wrong one for good."""
+    ways = list(islice(fits(before, after, points), 1 + must_be_unique))
+    return ways[0] if len(ways) == 1 else None
 
 
-def confirmed(
-    before: Picture, after: Picture, points: np.ndarray, homography: np.ndarray, rounds: int = 3
+def fits(
+    before: Picture, after: Picture, points: np.ndarray, zoom: float = MOST_ZOOM, rounds: int = 3
+) -> Iterator[Followed]:
+    """Each different way in which one picture lies on the other."""
+    found: list[Followed] = []
+
+    def is_new(places: np.ndarray) -> bool:
+        misses = (np.hypot(*(places - each.points)[each.found].T) for each in found)
+        return all(np.median(each) > SAME_PX for each in misses)
+
+    for homography in _alignments(before, after, zoom):
+        if is_new(mapped(points, homography)):
+            followed = _confirmed(before, after, points, homography, rounds)
+            if followed is not None and is_new(followed.points):
+                found.append(followed)
+                yield followed
+
+
+def _confirmed(
+    before: Picture, after: Picture, points: np.ndarray, homography: np.ndarray, rounds: int
 ) -> Followed | None:
     """Each round's points fit the next round's warp better."""
     followed = None
@@ -63,7 +86,7 @@ def confirmed(
     return followed
 
 
-def alignments(before: Picture, after: Picture, zoom: float = MOST_ZOOM) -> Iterator[np.ndarray]:
+def _alignments(before: Picture, after: Picture, zoom: float) -> Iterator[np.ndarray]:
     """Homographies to try, from the groups of matches that agree on shift, turn and size."""
     (frames_a, words_a), (frames_b, words_b) = before.features, after.features
     if min(len(frames_a), len(frames_b)) < MIN_CONFIRMED:

@@ -32,7 +32,9 @@ def test_real_pictures(tmp_path, folder, count, options, gps_s, truth_m, worst_m
     for photo in sorted((SHARED / folder).glob("*.jpg"))[:count]:
         shutil.copy(photo, tmp_path / "card")
     run("import", tmp_path / "card", *options, "--out", tmp_path / "bag")
-    case = yardstick.Case(partial(outside.tracked, tmp_path / "bag"), gps_s, truth_m)
+    case = yardstick.Case(
+        lambda: outside.tracked(outside.recorded(tmp_path / "bag")), gps_s, truth_m
+    )
     assert_sound(yardstick.score(case), worst_m)
 
 
@@ -40,6 +42,6 @@ def test_real_pictures(tmp_path, folder, count, options, gps_s, truth_m, worst_m
 def test_the_independent_wing(tmp_path, absent):
     drone = outside.independent("drone")
     drone.write(drone.flight(0, 480), tmp_path / "bag", ("range", "airspeed"))
-    case = yardstick.Case(partial(outside.tracked, tmp_path / "bag"), absent=(absent,))
+    case = yardstick.Case(partial(outside.recorded, tmp_path / "bag"), absent=(absent,))
     score = yardstick.score(case)
     assert_sound(score, 0.015 * score.flown_m)

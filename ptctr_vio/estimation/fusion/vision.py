@@ -33,6 +33,7 @@ CLEAR_CLIMB = 5.0  # In sigmas.
 # of the pixel noise to the scale, the attitude and the position. Fitted, to the yardstick.
 SCALE_CREEP, TURN_CREEP, SHIFT_CREEP = 1.0, 0.5, 0.5
 ZOOM_CREEP = 10.0  # Times more, for each depth of climb in a step.
+CLIMB_CREEP = 0.04  # In depths aside, for a depth of climb, where a shift and a tilt look alike.
 
 
 def optics_of(state: State, lens: Lens | None = None) -> Optics:
@@ -95,6 +96,9 @@ def move(state: State, step: Step) -> None:
         creeps = *[shift_m] * 3, 0.0, 0.0, 0.0, SCALE_CREEP * x[at.DEPTH], *[TURN_CREEP] * 3
         for index, creep in enumerate(creeps):
             x.walk(index, (creep * noise) ** 2)
+        if state.is_scaled and keyframes.are_stacked(state, np.zeros(3)):
+            for index in (at.EAST, at.NORTH):
+                x.walk(index, CLIMB_CREEP**2 * x[at.DEPTH] * abs(x[at.STEP_UP]))
     keyframes.prune(state, step.is_keyframe)
 
 

@@ -16,7 +16,7 @@ from ptctr_vio.rotations import as_matrix, from_turn, product, turn_between
 
 GATE = 10.6  # Chi-square of 2 degrees of freedom, at 99.5%.
 REFUTED = 30.0  # The same for the 4 of the guess, at 99.9995%.
-NOISES = 1e-4, radians(0.6)  # The least and the greatest pixel noise, on the plane z = 1.
+NOISES = 3e-4, radians(0.6)  # The least and the greatest pixel noise, on the plane z = 1.
 NOISE_MEMORY = 40.0  # Degrees of freedom over which it is averaged.
 LEAST_UNAIDED = 8  # Fewer landmarks cannot check a pose that has no guess.
 VAGUE = 0.1  # A guess of the tilt that is no better, in radians, is none.
