@@ -33,7 +33,7 @@ def nodes(given):
     scratch = Path(tempfile.mkdtemp(prefix="ptctr-vio-"))
     atexit.register(shutil.rmtree, scratch)
     parameters = with_own_map(parameters_of(given), scenario, simulator.seed, scratch)
-    settings = parameters.for_simulation(simulator.render or scenario.is_rendered)
+    settings = parameters.for_simulation(simulator.render or scenario.is_rendered, scratch)
     settings["simulator"] = as_ros_values(simulator)
     # After Ctrl-C the simulator still has its results to write.
     actions = [node(*each, on_exit=Shutdown(), sigterm_timeout="30") for each in settings.items()]

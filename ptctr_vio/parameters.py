@@ -26,11 +26,13 @@ class Parameters:
     tracker: TrackerSettings = dataclasses.field(default_factory=TrackerSettings)
     autopilot: AutopilotSettings = dataclasses.field(default_factory=AutopilotSettings)
 
-    def for_simulation(self, render: bool) -> dict[str, dict[str, Any]]:
+    def for_simulation(self, render: bool, scratch: Path) -> dict[str, dict[str, Any]]:
         """The ROS parameters of each node that a simulated flight needs."""
         lossless = {"reliable_inputs": True}
-        # A simulated flight must never touch what a real one saved.
-        localizer = lossless | {"use_sim_time": True, "state_file": "", "save_ground": ""}
+        # A simulated position must never replace the one that a real flight saved.
+        localizer: dict[str, Any] = lossless | {"use_sim_time": True, "state_file": ""}
+        if render and self.localizer.remember_ground and not self.localizer.save_ground:
+            localizer["save_ground"] = str(scratch / "ground.db")  # For the results.
         nodes = {"localizer": as_ros_values(self.localizer) | localizer}
         return nodes | ({"tracker": as_ros_values(self.tracker) | lossless} if render else {})
 

@@ -44,7 +44,7 @@ def fly(arguments: Namespace, scenario: Scenario, parameters: Parameters) -> int
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ptctr-vio-")))
         parameters = with_own_map(parameters, scenario, arguments.seed, scratch)
-        settings = parameters.for_simulation(arguments.render or scenario.is_rendered)
+        settings = parameters.for_simulation(arguments.render or scenario.is_rendered, scratch)
         settings["simulator"] = as_ros_values(simulator)
         environment = _environment(stack, arguments.network) | {"ROS_LOG_DIR": str(scratch)}
         sections = {name: {"ros__parameters": values} for name, values in settings.items()}

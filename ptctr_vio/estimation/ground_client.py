@@ -7,6 +7,7 @@ from typing import Any
 from ptctr_vio import measurements as m
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import north, vision
+from ptctr_vio.estimation.fusion.sources.motion import USUAL_MPS
 from ptctr_vio.estimation.fusion.sources.recognition import placing_of
 from ptctr_vio.estimation.fusion.state import GATE, State
 from ptctr_vio.estimation.geometry.lens import Lens
@@ -15,6 +16,7 @@ from ptctr_vio.place_query import Answer, Placing, Revision, Sighting
 
 EVERY = 19 * m.SECOND // 10
 NEW_VIEW = 0.25  # A move of this many depths is worth a sighting sooner.
+PHOTO_GAP_S = 2.0
 SLACK = 0.25  # The most that a step which the camera gave can be wrong, as a share of it.
 
 
@@ -49,20 +51,23 @@ class GroundClient:
         return hypot(*moved) > NEW_VIEW
 
     def sighting(self, fusion: Supervisor, lens: Lens, picture: m.Picture) -> Sighting | None:
-        state, landmarks = fusion.state, fusion.state.frame.landmarks
-        if landmarks is None or not state.window.size or "landmarks" in state.distrusted:
+        if not _has_view(state := fusion.state):
             return None
         self._asked, self._told[state.frame.stamp] = state, (state, self._slack_m)
-        size = landmarks.size or (lens.calibration.width, lens.calibration.height)
-        optics = vision.optics_of(state)
-        return Sighting(
-            picture,
-            partial(lens.distort, optics=optics),
-            lens.border(size, optics),
-            placing_of(state)._replace(slack_m=self._slack_m),
-            hypot(fusion.margin_m, north.margin_m(state)),
-            state.is_scaled,
-            self._tracked_since,
+        return self._sighting(fusion, lens, picture)
+
+    def preview(self, fusion: Supervisor, lens: Lens, picture: m.Picture) -> Sighting | None:
+        """Of a photo that is not yet a frame, from about where the last one was."""
+        elapsed_s = (picture.stamp - fusion.state.frame.stamp) / m.SECOND
+        if elapsed_s < PHOTO_GAP_S or not _has_view(fusion.state):
+            return None
+        sighting = self._sighting(fusion, lens, picture)
+        flown_m = max(abs(fusion.state.velocity_mps), USUAL_MPS) * elapsed_s
+        return sighting._replace(
+            placing=sighting.placing._replace(slack_m=self._slack_m + GATE * flown_m),
+            margin_m=hypot(sighting.margin_m, flown_m),
+            is_scaled=False,
+            tracked_since=picture.stamp,
         )
 
     def revision(self, fusion: Supervisor) -> Revision:
@@ -79,11 +84,30 @@ class GroundClient:
 
     def hear(self, fusion: Supervisor, answer: Answer) -> None:
         self.keyframes = answer.keyframes
-        if answer.recognitions and answer.stamp in self._told:
-            fusion.recognise(answer.stamp, answer.recognitions, self._told[answer.stamp][1])
+        if answer.recognitions and fusion.state_at(answer.stamp):
+            slack_m = self._told[answer.stamp][1] if answer.stamp in self._told else self._slack_m
+            fusion.recognise(answer.stamp, answer.recognitions, slack_m)
             if (state := fusion.state_at(answer.stamp)) and state.was_fused("ground"):
-                self.recognised_at, self._recognitions = answer.stamp, self._recognitions + 1
+                self._recognitions += self.recognised_at != answer.stamp
+                self.recognised_at = answer.stamp
 
     def facts(self) -> dict[str, Any]:
         tally = {"keyframes": self.keyframes, "recognitions": self._recognitions}
         return {"ground": tally} if self.keyframes or self._asked else {}
+
+    def _sighting(self, fusion: Supervisor, lens: Lens, picture: m.Picture) -> Sighting:
+        state, optics = fusion.state, vision.optics_of(fusion.state)
+        size = state.frame.landmarks and state.frame.landmarks.size
+        return Sighting(
+            picture,
+            partial(lens.distort, optics=optics),
+            lens.border(size or (lens.calibration.width, lens.calibration.height), optics),
+            placing_of(state)._replace(slack_m=self._slack_m),
+            hypot(fusion.margin_m, north.margin_m(state)),
+            state.is_scaled,
+            self._tracked_since,
+        )
+
+
+def _has_view(state: State) -> bool:
+    return state.window.size > 0 and "landmarks" not in state.distrusted

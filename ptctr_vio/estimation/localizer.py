@@ -64,7 +64,7 @@ class Localizer:
             sample = replace(sample, stamp=sample.stamp + self._camera_offset)
         if isinstance(sample, m.Picture):
             if self.places:
-                self.places.keep(sample)
+                self.places.keep(sample, self._fusion)
             return []
         admitted = self._timeline.admit(sample)
         self.log.arrived(sample.topic, sample.stamp, self._timeline.now, self._timeline.leader)

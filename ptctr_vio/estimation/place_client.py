@@ -34,6 +34,8 @@ class PlaceClient:
 
     def start_afresh(self) -> None:
         self._pending: Future[Answer] | None = None
+        self._asked_at, self._is_slow = 0, False  # Answers come late, as they do in flight.
+        self._lens: Lens | None = None
         self._heard: dict[str, Innovation] = {}
         self._map_fix: Fix | None = None
         for client in (self.maps, self.ground):
@@ -44,18 +46,24 @@ class PlaceClient:
     def is_busy(self) -> bool:
         return self._pending is not None and not self._pending.done()
 
-    def keep(self, picture: m.Picture) -> None:
+    def keep(self, picture: m.Picture, fusion: Supervisor | None) -> None:
+        """A photo is asked about at once, so that it may be recognised while it is tracked."""
         self._pictures.append(picture)
+        is_free = self._is_slow and self._pending is None
+        if is_free and self.ground and fusion and self._lens:
+            sighting = self.ground.preview(fusion, self._lens, picture)
+            self._put(Query(picture.stamp, sighting=sighting))
 
     def ask(self, fusion: Supervisor, lens: Lens | None) -> None:
         """Call after every frame."""
-        state, picture = fusion.state, None
+        state, picture, self._lens = fusion.state, None, lens or self._lens
         while self._pictures and self._pictures[0].stamp <= state.frame.stamp:
             oldest = self._pictures.popleft()
             picture = oldest if oldest.stamp == state.frame.stamp else None
         for client in (self.maps, self.ground):
             if client:
                 client.follow(state)
+        self.collect(fusion)
         if self._pending is not None:
             return
         query = Query(
@@ -67,12 +75,11 @@ class PlaceClient:
                 self.ground.sighting(fusion, lens, picture),
             )
             query = query._replace(revision=revision, sighting=sighting)
-        if any(query[1:]):
-            self._pending = self._ask(query)
+        self._put(query)
 
     def collect(self, fusion: Supervisor) -> None:
         """Apply the answer to its own frame, if it has come."""
-        if self._pending is None or not self._pending.done():
+        if self._pending is None or self.is_busy or self._asked_at > fusion.state.frame.stamp:
             return
         answer, self._pending = self._pending.result(), None
         for fault in (*answer.faults, *(answer.of_map.faults if answer.of_map else ())):
@@ -84,12 +91,17 @@ class PlaceClient:
         if self.ground:
             self.ground.hear(fusion, answer)
         if state := fusion.state_at(answer.stamp):
-            self._heard = {n: each for n, each in state.innovations.items() if n in SOURCES}
+            self._heard |= {n: each for n, each in state.innovations.items() if n in SOURCES}
+
+    def _put(self, query: Query) -> None:
+        if any(query[1:]):
+            self._pending, self._asked_at = self._ask(query), query.stamp
+            self._is_slow = self.is_busy
 
     def finish(self, fusion: Supervisor) -> None:
         """Tell the remembered ground what the last frames have changed."""
         if self.ground and any(revision := self.ground.revision(fusion)):
-            self._ask(Query(fusion.state.frame.stamp, revision=revision))
+            self._put(Query(fusion.state.frame.stamp, revision=revision))
 
     def with_news(self, estimate: m.Estimate) -> m.Estimate:
         """Add what the places have said since the last estimate."""

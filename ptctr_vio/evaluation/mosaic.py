@@ -43,15 +43,16 @@ def mosaic(atlas: Atlas, run: Run, shift: complex = 0j) -> Mosaic | None:
 
 
 def _outlines(atlas: Atlas, run: Run) -> dict[int, Points]:
-    """An earlier flight's are placed from this one's last latitude and longitude."""
+    """Those from a file are placed from the run's last latitude and longitude, if it has any."""
     last, outlines = run.frames.table[-1], {}
     end, fix = complex(positions(last)), Fix(last["latitude_deg"], last["longitude_deg"])
-    for number, (_, _, placing, framing, *_) in enumerate(atlas.keyframes):
+    flown = set(run.frames.stamps.tolist())
+    for number, (_, stamp, placing, framing, *_) in enumerate(atlas.keyframes):
         position = placing.position
-        if placing.era == EARLIER_FLIGHT:
-            if not (placing.fix and fix.is_valid):
-                continue
+        if placing.era == EARLIER_FLIGHT and placing.fix and fix.is_valid:
             position = end + fix.step_to(placing.fix, 0.0)
+        elif stamp not in flown:
+            continue
         outlines[number] = position + on_ground(placing, framing, framing.outline)
     return outlines
 

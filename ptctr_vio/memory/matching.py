@@ -2,20 +2,21 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from ptctr_vio.measurements import Floats
 from ptctr_vio.memory.views import View
-from ptctr_vio.vision.flow import inside
+from ptctr_vio.vision.flow import inside, mapped
 from ptctr_vio.vision.wide import fits
 
 MOST_ZOOM = 2.7
-# Corners that must be found again: this many, and this share of those in the overlap. One roof like
-# another, or the aircraft's shadow, has neither the number nor the ground around it.
-LEAST_PAIRS, LEAST_SHARE = 15, 0.35
-LEAST_SPREAD = 0.02  # The pairs' narrowest sigma, over the view's size.
-# What has not moved in the camera may be the aircraft itself, unless it is nearly all that is seen.
-UNMOVED_PX, UNMOVED_SHARE = 2.0, 0.8
+# Corners that must be found again, and the share of the overlap's corners and of its area that they
+# must be. A roof like another, or the aircraft's shadow, lacks the ground around it.
+LEAST_PAIRS, LEAST_SHARE = 15, 0.3
+LEAST_AREA = 0.02  # Of the whole view.
+# What has not moved in the camera may be the aircraft itself, unless it is most of what is seen.
+UNMOVED_PX, UNMOVED_SHARE = 2.0, 0.6
 
 
 class Pairs(NamedTuple):
@@ -37,11 +38,22 @@ def matches(keyframe: View, current: View) -> list[Pairs]:
             continue
         rays = keyframe.framing.rays(corners[kept]), current.framing.rays(there[kept])
         pairs = Pairs(*rays, max(map(_pixel_angle, (keyframe, current))))
-        share = kept.sum() / overlap.sum()
-        spread = np.sqrt(np.linalg.eigvalsh(np.cov(corners[kept].T))[0] / keyframe.grey.size)
-        if share > (UNMOVED_SHARE if _is_unmoved(pairs) else LEAST_SHARE) and spread > LEAST_SPREAD:
+        area = cv2.contourArea(cv2.convexHull(corners[kept])) / keyframe.grey.size
+        share = min(
+            kept.sum() / overlap.sum(),
+            area / _overlap(keyframe, current, corners[kept], there[kept]),
+        )
+        if share > (UNMOVED_SHARE if _is_unmoved(pairs) else LEAST_SHARE) and area > LEAST_AREA:
             found.append(pairs)
     return found
+
+
+def _overlap(keyframe: View, current: View, before: np.ndarray, after: np.ndarray) -> float:
+    """The share of the keyframe's picture that both show."""
+    if (homography := cv2.findHomography(before, after)[0]) is None:
+        return 1.0
+    grid = 16.0 * np.argwhere(keyframe.is_seen[8::16, 8::16])[:, ::-1] + 8.0
+    return max(16**2 * current.shows(mapped(grid, homography)).sum() / keyframe.grey.size, 1e-3)
 
 
 def _pixel_angle(view: View) -> float:

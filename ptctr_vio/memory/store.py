@@ -31,6 +31,7 @@ _TABLES = [
 ]
 _ROWS = """SELECT key, record, places.crc, jpeg, words, pictures.crc
     FROM places LEFT JOIN pictures USING (key) ORDER BY key"""
+_DAMAGE = sqlite3.Error, OSError, ValueError, TypeError, LookupError, AttributeError, OverflowError
 _LARGEST = 1e12  # Of any number in a record.
 
 
@@ -122,9 +123,9 @@ def read(path: Path) -> Iterator[tuple[Keyframe, bytes, bytes]]:
                     raise ValueError("a keyframe is too large")
                 _opened(jpeg).close()
                 yield _decoded(key, record), jpeg, words
-    except (sqlite3.Error, OSError, ValueError, TypeError, LookupError, AttributeError) as error:
+    except _DAMAGE as error:
         raise InputError(f"{path} is damaged: {error}") from error
-    except (RecursionError, OverflowError, Image.DecompressionBombError) as error:
+    except (RecursionError, Image.DecompressionBombError) as error:
         raise InputError(f"{path} is damaged: a keyframe is too large") from error
 
 
@@ -213,4 +214,5 @@ def _decoded(key: int, text: str) -> Keyframe:
     )
     framing = Framing(numbers("camera_from_pixel", 3, 3), numbers("outline", -1, 2))
     repeat_m = inf if record["repeat_m"] is None else float(numbers("repeat_m"))
-    return Keyframe(key, int(record["stamp"]), placing, framing, int(numbers("hits")), repeat_m)
+    stamp = int(np.int64(record["stamp"]))
+    return Keyframe(key, stamp, placing, framing, int(numbers("hits")), repeat_m)

@@ -11,6 +11,8 @@ from ptctr_vio.errors import InputError
 from ptctr_vio.evaluation.results import FILES, closing_lines, write_results
 from ptctr_vio.evaluation.run import Run
 from ptctr_vio.files.output import check_free
+from ptctr_vio.memory.atlas import Atlas
+from ptctr_vio.memory.store import Store
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import stamp_of
 from ptctr_vio.messages.encode import encode
@@ -61,11 +63,21 @@ class SimulatorNode(Shell):
                 status = 1
         self._run.is_complete = not (status or self.is_stopping)
         if len(self._run.frames) or self._run.is_complete:
+            self._fetch_ground()
             summary = write_results(self._run, self._out, self._settings.overwrite)
             print(closing_lines(summary, self._out), flush=True)
         else:
             print("Stopped before the first frame; nothing was written", flush=True)
         return status  # After Ctrl-C too: launch would report any other as a death.
+
+    def _fetch_ground(self) -> None:
+        facts = self._run.facts
+        if "ground" in facts and (file := facts["settings"]["save_ground"]):
+            try:
+                (store := Store()).take(Path(file).expanduser())
+                self._run.ground = Atlas(store)
+            except InputError as error:
+                self._run.warnings.append(f"the results lack the ground: {error}")
 
     def _await_localizer(self) -> None:
         started_s = monotonic()
@@ -97,6 +109,7 @@ class SimulatorNode(Shell):
                 self._hold_back(sample)
         self._recorder.await_received(self._sent)
         self._recorder.finish()
+        self._recorder.await_received(self._sent, until_idle=True)
 
     def _pace(self, started_s: float, arrival: int) -> None:
         speed = self._settings.speed

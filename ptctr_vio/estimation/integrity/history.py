@@ -39,7 +39,7 @@ class History:
         """The scale has just been found. Take the steps before it again, at about their depths."""
         depth_m, steps = self.state.x[at.DEPTH], list[int]()
         for state in list(self._states)[:0:-1]:
-            if state.seen is None or (steps and state.is_scaled):
+            if state.seen is None or (steps and state.is_scaled) or not state.knows_north:
                 break
             depth_m /= state.seen.constraint.growth
             steps.append(state.frame.stamp)

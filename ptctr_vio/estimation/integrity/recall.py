@@ -21,6 +21,7 @@ class Claim(NamedTuple):
     position: complex  # The filter's, at the last of them.
     slack_m: float
     sightings: int
+    stamp: int
 
 
 class Recall:
@@ -69,5 +70,5 @@ class Recall:
             flown = state.position - last.position
             miss_m = abs(moved - flown) if state.knows_north else abs(abs(moved) - abs(flown))
             allowed_m = ALIKE * found.placing.depth_m + slack_m - last.slack_m
-            count += last.sightings * (miss_m < allowed_m)
-        return Claim(found, state.position, slack_m, count)
+            count += (last.sightings - (last.stamp == state.frame.stamp)) * (miss_m < allowed_m)
+        return Claim(found, state.position, slack_m, count, state.frame.stamp)

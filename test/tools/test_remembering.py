@@ -1,0 +1,105 @@
+"""Flights over ground that this flight or an earlier one has seen."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from commands import replay, run
+from flying import SHARED, needs_shared, seconds, without
+
+from benchmarks import circuits, ground, outside
+from benchmarks.circuits import SQUARE, circuit, outcome, pictured, saved
+from ptctr_vio import measurements as m
+from ptctr_vio.geodesy import Fix
+from ptctr_vio.memory.store import read
+
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("remembering")]
+THERE_AND_BACK = [(150, 0, 40, 0), (150, 10, 40, 180), (0, 0, 40, 180), (0, 0, 6, 180)]
+
+
+@pytest.fixture(scope="module")
+def flight():
+    return pictured(circuit(THERE_AND_BACK, 3600.0), 1)
+
+
+def spoofed(flight, lie):
+    """``lie`` gives GPS's error for the seconds flown, or None for no fix."""
+    lies = ((e, lie(seconds(e)) if isinstance(e, m.Gps) else 0) for e in flight)
+    return [replace(e, fix=e.fix.moved(by, 0)) if by else e for e, by in lies if by is not None]
+
+
+def blinded(flight, start_s, end_s):
+    is_camera = m.Picture | m.Landmarks
+    return [e for e in flight if not (isinstance(e, is_camera) and start_s < seconds(e) < end_s)]
+
+
+def test_it_comes_home_after_a_blind_turn_without_gps(flight):
+    samples = blinded(without(flight, "gps"), 26, 36)
+    forgetful, result = outcome(samples, remember_ground=False), outcome(samples)
+    assert forgetful.errors_m[-1] > 30.0 and result.errors_m[-1] < 1.5
+    assert np.mean(result.nees < 11.8) > 0.9 and not result.blamed
+
+
+def test_laps_add_neither_error_nor_keyframes_nor_certainty():
+    samples = pictured(circuit(SQUARE * 3), 1)
+    result, first = outcome(samples), outcome([e for e in samples if seconds(e) < 62])
+    laps = [(result.seconds - circuits.CLIMB_S) // circuits.LAP_S == lap for lap in (0, 2)]
+    table = result.run.frames.table
+    errors, variances = (
+        [e[lap][20:].max() for lap in laps] for e in (result.errors_m, table["var_east"])
+    )
+    assert errors[1] < 1.1 * errors[0] and variances[1] > 0.8 * variances[0]
+    assert len(result.run.ground.keyframes) < len(first.run.ground.keyframes) + 5
+
+
+def test_a_slow_drag_of_gps_is_exposed():
+    lingering = pictured(circuit([*THERE_AND_BACK[:3]] * 3, 3600.0), 1)
+    samples = spoofed(lingering, lambda t: 0.25j * max(t - 30.0, 0.0))
+    forgetful, result = outcome(samples, remember_ground=False), outcome(samples)
+    assert (forgetful.blamed, result.blamed) == (set(), {"gps"})
+    assert result.errors_m[-1] < 0.3 * forgetful.errors_m[-1] and result.nees[-1] < 11.8
+
+
+def test_ground_is_taken_back_with_the_gps_that_placed_it(flight):
+    def places(lie):
+        samples = [each for each in spoofed(flight, lie) if seconds(each) < 33]
+        return {e.stamp: e.placing.fix for e in outcome(samples).run.ground.keyframes}
+
+    honest, lied = places(lambda t: None if t > 22 else 0), places(lambda t: 3j * max(t - 22, 0))
+    assert max(abs(honest[at].step_to(lied[at], 0)) for at in honest.keys() & lied.keys()) < 3.0
+
+
+def test_known_ground_places_a_flight_and_is_doubted_against_gps(flight, tmp_path):
+    file = saved(outcome([each for each in flight if seconds(each) < 30]).run, tmp_path)
+    back = [e for e in flight if seconds(e) > 33 or isinstance(e, m.CameraInfo)]
+    for absent in (("gps",), ("gps", "imu")):
+        found = circuits.estimates(without(back, *absent), known_ground=file)
+        assert found[0].place is None and all(each.place for each in found[10:])
+        last = [each for each in flight if isinstance(each, m.Gps)][-1]
+        assert abs(last.fix.step_to(Fix(*found[-1].place.fix), 0.0)) < 8.0
+
+    moved = spoofed(back, lambda _: 70.0)
+    result, alone = outcome(moved, known_ground=file), outcome(moved)
+    assert result.blamed == {"known_ground"}
+    np.testing.assert_allclose(result.errors_m, alone.errors_m, atol=0.01)
+
+
+@needs_shared
+def test_a_real_survey_holds_without_gps(tmp_path):
+    run("import", SHARED / "photos" / "seneca", "--out", tmp_path / "bag")
+    result = replay(tmp_path / "bag", tmp_path / "out", "--deny-gps", 190)
+    assert result.rmse_m < 15.0 and result.max_error_m < 60.0 and not result.faults
+    assert result.share_within_3_sigma >= 0.9
+    assert len(list(read(tmp_path / "out" / "ground.db"))) == result.ground["keyframes"]
+
+
+@needs_shared
+def test_a_real_survey_is_found_again_with_no_gps_and_no_start(tmp_path):
+    (tmp_path / "card").mkdir()
+    photos = sorted((SHARED / "photos" / "seneca").glob("*.jpg"))
+    for photo in photos[:24] + photos[70:]:
+        (tmp_path / "card" / photo.name).symlink_to(photo)
+    run("import", tmp_path / "card", "--out", tmp_path / "bag")
+    samples = list(outside.tracked(outside.recorded(tmp_path / "bag")))
+    photos, errors_m, nees = ground.flown_again(samples, 24)
+    assert photos <= 5 and np.sqrt(np.mean(errors_m**2)) < 10.0 and nees.max() < 11.8
