@@ -17,9 +17,7 @@ SIDE_M, SPEED_MPS, HEIGHT_M = 110.0, 10.0, 40.0
 LAP_S = 4 * SIDE_M / SPEED_MPS
 SQUARE = (SIDE_M, 0.0), (SIDE_M, SIDE_M), (0.0, SIDE_M), (0.0, 0.0)
 CLIMB_S = 14.0
-FALSE_M = (
-    10.0  # A keyframe that moves the estimate this much further from the truth is not its own.
-)
+FALSE_M = 8.0  # A recognition that adds this much error is false. No pattern repeats sooner.
 
 
 class Outcome(NamedTuple):

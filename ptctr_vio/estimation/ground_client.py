@@ -40,7 +40,9 @@ class GroundClient:
             self._tracked_since = state.frame.stamp
         sigma_m = sqrt(state.x.variance(at.STEP_EAST) + state.x.variance(at.STEP_NORTH))
         is_guessed = not (state.seen and state.is_scaled and last.is_scaled)
-        self._slack_m += SLACK * abs(state.step) + GATE * sigma_m * is_guessed
+        self._slack_m += (
+            SLACK * hypot(abs(state.step), state.x[at.STEP_UP]) + GATE * sigma_m * is_guessed
+        )
         self._slack_m += abs(state.position - last.position - state.step)
 
     def is_due(self, state: State) -> bool:

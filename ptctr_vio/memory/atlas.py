@@ -23,7 +23,8 @@ _NORTH_KNOWN = -1
 _SUMMARY = np.dtype(
     [(name, np.int64) for name in ("stamp", "era", "lost_at")]
     + [(name, complex) for name in ("middle_in_world", "middle_on_earth")]
-    + [(name, float) for name in ("size_m", "sigma_in_world_m", "sigma_on_earth_m", "repeat_m")]
+    + [(name, float) for name in ("size_m", "sigma_in_world_m", "sigma_on_earth_m")]
+    + [(name, float) for name in ("slack_m", "repeat_m")]
 )
 
 
@@ -36,6 +37,7 @@ class Bearings(NamedTuple):
     own_sigmas_m: Floats  # and of the camera's in the same frame.
     is_usable: np.ndarray  # It has a place that could be the camera's.
     stamps: np.ndarray  # Zero for another flight's.
+    slacks_m: Floats
     repeats_m: Floats
 
 
@@ -95,6 +97,7 @@ class Atlas:
             np.where(is_own, camera.sigma_m(False), camera.sigma_m(True)),
             is_own | np.isfinite(rows["middle_on_earth"]),
             rows["stamp"] * is_own,
+            rows["slack_m"],
             rows["repeat_m"],
         )
 
@@ -112,7 +115,8 @@ class Atlas:
         lost_at = _NORTH_KNOWN if placing.lost_at is None else placing.lost_at
         middles = placing.position + middle_m, self._on_earth(placing.fix) + middle_m
         sigmas = placing.sigma_m(False), placing.sigma_m(True)
-        return keyframe.stamp, placing.era, lost_at, *middles, size_m, *sigmas, keyframe.repeat_m
+        times = keyframe.stamp, placing.era, lost_at
+        return *times, *middles, size_m, *sigmas, placing.slack_m, keyframe.repeat_m
 
     def _thin(self) -> None:
         """Past the limit those go that are crowded, poorly placed and seldom recognised."""

@@ -5,7 +5,7 @@ from math import hypot, inf, log
 
 import numpy as np
 
-from ptctr_vio.measurements import SECOND, Floats
+from ptctr_vio.measurements import Floats
 from ptctr_vio.memory.atlas import Atlas, Bearings
 from ptctr_vio.memory.keyframe import Keyframe, footprint
 from ptctr_vio.memory.matching import LEAST_PAIRS, MOST_ZOOM, matches
@@ -14,7 +14,7 @@ from ptctr_vio.memory.views import View, view_of
 from ptctr_vio.place_query import ORIGIN, POSITION, Placing, Recognition, Revision, Sighting
 
 GATE = 5.0  # In sigmas.
-RECENT = 20 * SECOND  # Keyframes that the filter has tracked since, and no older, add nothing.
+RECENT = 0.5  # A keyframe adds nothing while tracking has gained less slack than this of its size.
 BY_PLACE, BY_LOOKS, ENOUGH = 4, 2, 2  # Keyframes to try, and the matches that end the trying.
 LEAST_VOTES = 2.0  # Times the usual, for a keyframe that the estimate does not point to.
 # A keyframe covers the ground of a view whose middle is this near, in sizes, and of like size.
@@ -36,7 +36,8 @@ class Recogniser:
         # Retrieve keyframes, match them, and place the camera by each.
         found: dict[int, Recognition] = {}
         repeat_m, bearings = inf, atlas.bearings(now)
-        is_recent = bearings.stamps >= max(sighting.tracked_since, stamp - RECENT)
+        is_recent = now.slack_m - bearings.slacks_m < RECENT * bearings.sizes_m
+        is_recent &= bearings.stamps >= max(sighting.tracked_since, 1)
         by_place, by_looks = self._candidates(sighting, view, bearings, is_recent)
         for number in by_place + by_looks:
             if number in by_place and len(found) >= ENOUGH:

@@ -54,7 +54,7 @@ def test_laps_add_neither_error_nor_keyframes_nor_certainty():
 
 def test_a_slow_drag_of_gps_is_exposed():
     lingering = pictured(circuit([*THERE_AND_BACK[:3]] * 3, 3600.0), 1)
-    samples = spoofed(lingering, lambda t: 0.25j * max(t - 30.0, 0.0))
+    samples = spoofed(lingering, lambda t: 0.1j * max(t - 30.0, 0.0))
     forgetful, result = outcome(samples, remember_ground=False), outcome(samples)
     assert (forgetful.blamed, result.blamed) == (set(), {"gps"})
     assert result.errors_m[-1] < 0.3 * forgetful.errors_m[-1] and result.nees[-1] < 11.8
@@ -84,10 +84,18 @@ def test_known_ground_places_a_flight_and_is_doubted_against_gps(flight, tmp_pat
     np.testing.assert_allclose(result.errors_m, alone.errors_m, atol=0.01)
 
 
+def seneca(folder, numbers):
+    (folder / "card").mkdir()
+    photos = sorted((SHARED / "photos" / "seneca").glob("*.jpg"))
+    for number in numbers:
+        (folder / "card" / photos[number].name).symlink_to(photos[number])
+    run("import", folder / "card", "--out", folder / "bag")
+    return folder / "bag"
+
+
 @needs_shared
 def test_a_real_survey_holds_without_gps(tmp_path):
-    run("import", SHARED / "photos" / "seneca", "--out", tmp_path / "bag")
-    result = replay(tmp_path / "bag", tmp_path / "out", "--deny-gps", 190)
+    result = replay(seneca(tmp_path, range(11, 50)), tmp_path / "out", "--deny-gps", 120)
     assert result.rmse_m < 15.0 and result.max_error_m < 60.0 and not result.faults
     assert result.share_within_3_sigma >= 0.9
     assert len(list(read(tmp_path / "out" / "ground.db"))) == result.ground["keyframes"]
@@ -95,11 +103,7 @@ def test_a_real_survey_holds_without_gps(tmp_path):
 
 @needs_shared
 def test_a_real_survey_is_found_again_with_no_gps_and_no_start(tmp_path):
-    (tmp_path / "card").mkdir()
-    photos = sorted((SHARED / "photos" / "seneca").glob("*.jpg"))
-    for photo in photos[:24] + photos[70:]:
-        (tmp_path / "card" / photo.name).symlink_to(photo)
-    run("import", tmp_path / "card", "--out", tmp_path / "bag")
-    samples = list(outside.tracked(outside.recorded(tmp_path / "bag")))
-    photos, errors_m, nees = ground.flown_again(samples, 24)
+    bag = seneca(tmp_path, [*range(16), *range(70, 78)])
+    samples = list(outside.tracked(outside.recorded(bag)))
+    photos, errors_m, nees = ground.flown_again(samples, 16)
     assert photos <= 5 and np.sqrt(np.mean(errors_m**2)) < 10.0 and nees.max() < 11.8

@@ -50,7 +50,7 @@ def resumed(first: State, saved: Checkpoint) -> State:
             x.widen({index: 1.0}, max(fresh[index] - x.variance(index), 0.0))
     state.anchor, state.last_fix = saved.anchor or state.anchor, saved.last_fix
     state.first_up_m = state.first_up_m if saved.first_up_m is None else saved.first_up_m
-    state.velocity_mps, state.is_standing = saved.velocity_mps, False
+    state.velocity_mps, state.stands_at_m = saved.velocity_mps, None
     state.habits = state.habits._replace(steadiness=saved.steadiness)
     if x[at.DEPTH] < vision.LEAST_DEPTH_M:
         vision.forget_depth(state)

@@ -52,6 +52,7 @@ def first_state(frame: Frame, settings: EstimatorSettings) -> State:
     state = State(Gaussian(np.zeros(at.SIZE), np.zeros((at.SIZE, at.SIZE))), settings, frame, frame)
     state.x.shift([at.EAST, at.NORTH], settings.initial_position)
     state.placed_at, state.era = state.position, frame.stamp
+    state.stands_at_m = frame.readings.get("altitude")
     vision.forget_depth(state)
     for source in SOURCES.values():
         source.start(state)

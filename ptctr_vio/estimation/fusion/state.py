@@ -124,7 +124,7 @@ class State:
     velocity_variance: float = 1e4
     first_velocity_mps: complex | None = None
     climb_mps: float = 0.0  # Smoothed.
-    is_standing: bool = True  # On the ground, as far as anything has shown since the first frame.
+    stands_at_m: float | None = None  # The altimeter's reading, while it may be on the ground.
     nose: complex = 1j
     smooth_air_velocity: complex = 0j
     counted_course: complex = 0j  # The last direction along which the odometer clearly counted.

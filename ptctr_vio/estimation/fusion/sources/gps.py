@@ -158,7 +158,7 @@ def _jitter_s(state: State) -> float:
 def _is_unchecked(state: State) -> bool:
     """Until the camera has seen the ground, as in a take-off, GPS may show any move."""
     is_coasting = state.status == "coast" and "imu_distance" not in state.frame.readings
-    return is_coasting and not state.is_scaled
+    return is_coasting and not (state.is_scaled and state.stands_at_m is None)
 
 
 def _sigma_m(stated_variance: float, otherwise: float) -> float:

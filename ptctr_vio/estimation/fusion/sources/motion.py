@@ -92,8 +92,8 @@ def is_sudden(state: State, length_m: float, variance: float) -> bool:
 
 def free_step(state: State, direction: complex, metres: float) -> None:
     """A source says that the aircraft has manoeuvred unseen. Let the guessed step give way."""
-    if state.is_standing:
-        state.is_standing = False
+    if state.stands_at_m is not None:
+        state.stands_at_m = None
         for index in range(at.AIRSPEED, at.SIDESLIP):
             state.x.walk(index, FIRST_SIGMAS[index] ** 2)
     terms: Terms = {}

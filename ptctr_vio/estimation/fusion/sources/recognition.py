@@ -10,6 +10,7 @@ This brings the variance down to the keyframe's and never below, however often i
 keyframe's error goes with the other states is unknown, so they learn only where it is much less.
 """
 
+from functools import partial
 from math import sqrt
 
 import numpy as np
@@ -36,8 +37,12 @@ class Recognised(Source):
     name = "ground"
 
     def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
-        heard = [_fuse(state, each) for each in state.frame.readings.get(self.name, ())]
-        return max(heard, key=lambda each: each.is_fused, default=None)
+        """Only the best that fits: another would undo it."""
+        innovation = None
+        for found in sorted(state.frame.readings.get(self.name, ()), key=partial(_variance, state)):
+            if (innovation := _fuse(state, found)).is_fused:
+                break
+        return innovation
 
 
 def placing_of(state: State) -> Placing:
@@ -71,6 +76,10 @@ def innovations(state: State, found: Recognition) -> tuple[Floats, Floats, Float
     jacobian[:, ENTRIES] = rows
     values = np.array([step.real, step.imag, *turn, there.depth_m - now.depth_m])
     return values, jacobian, rows @ there.covariance @ rows.T
+
+
+def _variance(state: State, found: Recognition) -> float:
+    return float(np.trace((innovations(state, found)[2] + found.noise)[POSITION, POSITION]))
 
 
 def _fuse(state: State, found: Recognition) -> Innovation:
