@@ -23,7 +23,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 install: $(VENV)/.has-base
 
 demo: $(VENV)/.has-base
-	$(BIN)/ptctr-vio sim --scenario copter --render --speed max --out runs/demo-$$(date +%Y%m%d-%H%M%S)
+	$(BIN)/ptctr-vio sim --scenario homing --render --speed max --out runs/demo-$$(date +%Y%m%d-%H%M%S)
 
 # ROS's own pytest plugins may not suit this pytest.
 PYTEST = PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist.plugin -n 2 --dist loadgroup

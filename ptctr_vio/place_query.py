@@ -29,6 +29,7 @@ class Placing(NamedTuple):
     centre: complex  # The ground in view is around position + depth_m * centre,
     slope: complex  # and rises by this much,
     slope_sigma: float  # give or take this.
+    relief: Floats  # Rows of a landmark's slope east and north, and its inverse depth in depths.
     era: int  # Positions can be compared within one era. `initialpose` begins another.
     lost_at: int | None  # Since when north is unknown, and the frame may be turned any way.
     slack_m: float = 0.0  # The most that the estimate can have strayed since the flight began.

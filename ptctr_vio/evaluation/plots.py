@@ -41,7 +41,7 @@ class Plots:
         if not self._on_map(track):
             self._track(track)
         below = {"loc": "upper left", "bbox_to_anchor": (-0.05, -0.13), "frameon": False}
-        track.legend(ncol=5, fontsize=9, columnspacing=1.0, handletextpad=0.4, **below)
+        track.legend(ncol=5, fontsize=9, columnspacing=1.0, handletextpad=0.7, **below)
         table, errors = self._table, self._errors
         sigma = np.sqrt(table["var_east"] + table["var_north"])
         if errors is None:

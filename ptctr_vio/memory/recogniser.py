@@ -56,6 +56,7 @@ class Recogniser:
                     apart_m = abs(other.step_to(each.placing) or 0.0)
                     repeat_m = min(repeat_m, self._note_repeat(number, apart_m))
         found = {n: each for n, each in found.items() if self._is_unique(each, sighting, repeat_m)}
+        news = [n for n, each in found.items() if _is_news(atlas.keyframes[n], each, sighting)]
         for number in found:
             keyframe = atlas.keyframes[number]
             atlas.update(number, keyframe._replace(hits=keyframe.hits + 1))
@@ -63,7 +64,7 @@ class Recogniser:
         if sighting.is_scaled and self._remembers:
             keyframe = Keyframe(0, stamp, now, view.framing, repeat_m=repeat_m)
             self._remember(keyframe, view, found, is_recent)
-        return tuple(found.values())
+        return tuple(found[number] for number in news)
 
     def revise(self, revision: Revision) -> None:
         atlas, forgotten = self.atlas, []
@@ -163,6 +164,15 @@ class Recogniser:
 
 def _best(scores: Floats, count: int) -> list[int]:
     return [int(each) for each in np.argsort(-scores, kind="stable")[:count] if scores[each] > 0.0]
+
+
+def _is_news(keyframe: Keyframe, found: Recognition, sighting: Sighting) -> bool:
+    """A match errs with the distance between its cameras, which may be more than tracking has."""
+    then, now = keyframe.placing, sighting.placing
+    is_tracked = now.shares_frame(then) and keyframe.stamp >= sighting.tracked_since
+    return not is_tracked or now.slack_m - then.slack_m > abs(
+        found.placing.position - then.position
+    )
 
 
 def _are_as_good(bearings: Bearings, size_m: float) -> np.ndarray:

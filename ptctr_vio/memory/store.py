@@ -183,6 +183,7 @@ def _encoded(keyframe: Keyframe) -> str:
         "covariance": placing.covariance.tolist(),
         "centre": [placing.centre.real, placing.centre.imag],
         "slope": [placing.slope.real, placing.slope.imag, placing.slope_sigma],
+        "relief": placing.relief.round(3).tolist(),
         "camera_from_pixel": framing.camera_from_pixel.tolist(),
         "outline": framing.outline.round(1).tolist(),
         "hits": keyframe.hits,
@@ -196,7 +197,7 @@ def _decoded(key: int, text: str) -> Keyframe:
 
     def numbers(name: str, *shape: int) -> Any:
         values = np.array(record[name], float).reshape(shape)
-        if not (values.size and np.all(np.abs(values) < _LARGEST)):
+        if not np.all(np.abs(values) < _LARGEST):
             raise ValueError(f"a keyframe's {name} is impossible")
         return values
 
@@ -210,9 +211,12 @@ def _decoded(key: int, text: str) -> Keyframe:
         raise ValueError("a keyframe's place is impossible")
     placing = Placing(
         *(complex(*numbers("position_m", 2)), fix, rotation, depth_m, covariance),
-        *(complex(*numbers("centre", 2)), complex(*slope), slope_sigma, EARLIER_FLIGHT, None),
+        *(complex(*numbers("centre", 2)), complex(*slope), slope_sigma),
+        *(numbers("relief", -1, 3).astype(np.float32), EARLIER_FLIGHT, None),
     )
     framing = Framing(numbers("camera_from_pixel", 3, 3), numbers("outline", -1, 2))
+    if len(framing.outline) < 4:
+        raise ValueError("a keyframe has no outline")
     repeat_m = inf if record["repeat_m"] is None else float(numbers("repeat_m"))
     stamp = int(np.int64(record["stamp"]))
     return Keyframe(key, stamp, placing, framing, int(numbers("hits")), repeat_m)

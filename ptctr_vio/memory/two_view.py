@@ -1,7 +1,9 @@
 """A camera's pose from the points that it shares with a keyframe.
 
-A point at the keyframe's slope s has the inverse depth q = 1 + level + (s - centre) . slope, give
-or take the relief. A camera at the offset (o, h), in the keyframe's depths, sees it at the slope
+A point at the keyframe's slope s has the inverse depth q = 1 + level + (s - centre) . slope,
+plus what the landmarks around it show, give or take the relief.
+
+A camera at the offset (o, h), in the keyframe's depths, sees it at the slope
 
     (s - q o) / (1 + q h)
 
@@ -22,6 +24,8 @@ from ptctr_vio.rotations import as_matrix, cross_matrix, from_turn
 # the lens's focal length and barrel.
 _OFFSET, _TURN, _LEVEL, _SLOPE, _LENS = slice(0, 3), slice(3, 6), 6, slice(7, 9), slice(9, 11)
 LEVEL_SIGMA, LEAST_SLOPE_SIGMA, LENS_SIGMA = 0.03, 0.02, 0.01
+KNOWN_GROUND = 0.01  # One sigma of its level and its slope, where landmarks have shown them.
+NEIGHBOURS, NEAR = 3, 0.15  # The landmarks that give a point's depth, and the nearest's distance.
 FIRST_RELIEF, LEAST_RELIEF = 0.1, 0.01  # In depths.
 LEAST_NOISE_PX, MOST_NOISE_PX, OUTLIER_SIGMAS = 0.15, 2.0, 3.5
 SHARED_NOISE = 2.0  # Neighbouring points err alike, which their misfits do not show.
@@ -75,7 +79,10 @@ class _Model:
         self._prior = np.array(
             [shift.real, shift.imag, abs(factor) - 1.0, 0, 0, 0, 0, slope.real, slope.imag, 0, 0]
         )
-        self._sigmas = np.array([*[1.0] * 6, LEVEL_SIGMA, *[slope_sigma] * 2, *[LENS_SIGMA] * 2])
+        self._bumps, is_known = _bumps(keyframe, before)
+        ground = LEVEL_SIGMA, slope_sigma, slope_sigma
+        ground = (KNOWN_GROUND,) * 3 if is_known else ground
+        self._sigmas = np.array([*[1.0] * 6, *ground, LENS_SIGMA, LENS_SIGMA])
 
     def fit(self) -> tuple[Floats, Floats] | None:
         """Reweighted least squares, which learns the noise and the relief as it goes."""
@@ -120,7 +127,7 @@ class _Model:
         lens, offset, height = unknowns[_LENS], complex(*unknowns[:2]), unknowns[2]
         before = _slopes(self._keyframe.world_from_camera @ _bent(self._pairs.keyframe, lens))
         after = _slopes(self.rotation(unknowns) @ _bent(self._pairs.current, lens))
-        inverse_depths = self._inverse_depths(unknowns, before)
+        inverse_depths = self._inverse_depths(unknowns, before) + self._bumps
         shrinkage = 1.0 / np.maximum(1.0 + inverse_depths * height, 0.05)
         expected = (before - inverse_depths * offset) * shrinkage
         return after - expected, (offset + expected * height) * shrinkage
@@ -128,6 +135,20 @@ class _Model:
     def _residuals(self, unknowns: Floats, line: Points, along: Floats, across: Floats) -> Floats:
         misfits, priors = self._misfits(unknowns)[0] * line, (unknowns - self._prior) / self._sigmas
         return np.concatenate([misfits.real * along, misfits.imag * across, priors])
+
+
+def _bumps(keyframe: Placing, slopes: Points) -> tuple[Floats, bool]:
+    """Inverse depths less the plane's, from the nearest landmarks, and whether most have any."""
+    if len(keyframe.relief) < NEIGHBOURS:
+        return np.zeros(len(slopes)), False
+    known = keyframe.relief[:, 0] + 1j * keyframe.relief[:, 1]
+    bumps = (
+        keyframe.relief[:, 2] - 1.0 - ((known - keyframe.centre) * keyframe.slope.conjugate()).real
+    )
+    apart = np.abs(slopes[:, None] - known)
+    is_near = apart.min(axis=1) < NEAR
+    nearest = bumps[apart.argpartition(NEIGHBOURS - 1, axis=1)[:, :NEIGHBOURS]]
+    return np.median(nearest, axis=1) * is_near, bool(is_near.mean() > 0.7)
 
 
 def _bent(rays: Floats, lens: Floats) -> Floats:

@@ -40,7 +40,7 @@ def view(seed):
 def keyframe(stamp, position, sigma_m=1.0):
     covariance = np.diag([sigma_m**2] * 2 + [1e-4] * 3 + [1.0] * 3)
     place = position, HOME.moved(position, 0.0), DOWN, 50.0, covariance
-    return Keyframe(0, stamp, Placing(*place, 0j, 0.01j, 0.05, 0, None), FRAMING)
+    return Keyframe(0, stamp, Placing(*place, 0j, 0.01j, 0.05, np.empty((0, 3)), 0, None), FRAMING)
 
 
 @pytest.fixture(scope="module")

@@ -38,7 +38,18 @@ def placing(position, height_m, rotation, sigma_m=1.0, slack_m=0.0):
     covariance = np.diag([sigma_m**2] * 2 + [1e-4] * 3 + [1.0, 0.0, 0.0])
     centre = complex(*rotation[:2, 2]) / -rotation[2, 2]
     return Placing(
-        position, None, rotation, height_m, covariance, centre, 0j, 0.02, 0, None, slack_m
+        position,
+        None,
+        rotation,
+        height_m,
+        covariance,
+        centre,
+        0j,
+        0.02,
+        np.empty((0, 3)),
+        0,
+        None,
+        slack_m,
     )
 
 

@@ -20,6 +20,7 @@ from ptctr_vio.rotations import as_matrix
 KEYFRAME_PARALLAX, KEYFRAME_SHARED, KEYFRAME_KEPT = 0.04, 0.8, 0.5
 CLEAN = 0.85  # With a smaller share of inliers, more of the wrong matches are nearly right.
 NEW_VELOCITY = 0.15
+SHOWN_DEPTH = 0.03  # One sigma of an inverse depth that is worth remembering.
 MOVING = 20.0  # Chi-square of the offset's 3 degrees of freedom, at 99.98%.
 
 
@@ -43,6 +44,7 @@ class Step(NamedTuple):
     solution: Solution
     direction_variance: float
     slopes: Points  # Of the ground's landmarks, from the new view.
+    nearness: Floats  # Their inverse depths from there; NaN for those that have not shown one.
     beam: Beam | None  # In the new view's depths.
 
     @property
@@ -104,6 +106,7 @@ def measure(
         solution,
         min(2.0 * fit.variance / system.strength, 0.5),
         slopes_of(rays[:, -1]),
+        _nearness(cloud, fit, constraint.growth),
         _beam(cloud, points[-1], fit, constraint.growth) if has_range else None,
     )
 
@@ -127,6 +130,11 @@ def _frame_system(rays: Floats, baseline: Floats) -> FrameSystem:
     before, after = -slopes_of(rays)  # The paper's slopes run from the landmark to the camera.
     weights = rays[2, 1] ** 2  # An oblique ray's slope is noisier.
     return FrameSystem(before, (after - before) * weights, complex(*baseline[:2]))
+
+
+def _nearness(cloud: Cloud, fit: Fit, growth: float) -> Floats:
+    nearness = growth / np.maximum(1.0 / cloud.inverse_depths + fit.offset[2], 0.1)
+    return np.where(cloud.variances(fit.noise.sigma) < SHOWN_DEPTH**2, nearness, np.nan)
 
 
 def _beam(cloud: Cloud, points: Points, fit: Fit, growth: float) -> Beam | None:

@@ -29,6 +29,7 @@ from ptctr_vio.rotations import as_matrix, from_turn, product
 
 ENTRIES = [at.EAST, at.NORTH, *range(at.TURN.start, at.TURN.stop), at.DEPTH]
 ENTRIES += [at.ORIGIN_EAST, at.ORIGIN_NORTH]
+MOST_RELIEF = 200  # Landmarks.
 MUCH_BETTER = 4.0  # The filter's variance over the keyframe's.
 AS_GOOD = 0.4  # From this on it pulls the position, and from twice this it sets it.
 
@@ -52,6 +53,8 @@ def placing_of(state: State) -> Placing:
         fix = state.anchor.moved_to(state.position + x.pair(at.ORIGIN_EAST), x[at.UP]).fix
     points = window.points[-1] if window.size and not state.seen else np.zeros(1, complex)
     slopes = state.seen.slopes if state.seen else slopes_of(rays_of(points, rotation))
+    nearness = state.seen.nearness if state.seen else np.full(len(slopes), np.nan)
+    relief = np.column_stack([slopes.real, slopes.imag, nearness])[np.isfinite(nearness)]
     return Placing(
         state.position,
         fix,
@@ -61,6 +64,7 @@ def placing_of(state: State) -> Placing:
         complex(slopes.mean()),
         x.pair(at.SLOPE_EAST),
         sqrt(max(x.variance(at.SLOPE_EAST), x.variance(at.SLOPE_NORTH))),
+        relief[:: len(relief) // MOST_RELIEF + 1],
         state.era,
         state.lost_at,
     )
