@@ -12,7 +12,16 @@ from pathlib import Path
 from benchmarks.common import OUT
 
 PARTS = (
-    *("yardstick", "drone", "accuracy", "flights", "faults", "ground", "ground_cost"),
+    *(
+        "yardstick",
+        "drone",
+        "accuracy",
+        "flights",
+        "faults",
+        "ground",
+        "ground_cost",
+        "ground_live",
+    ),
     *("maps", "map_cost", "closed_loop"),
     *("budget", "importing", "solver", "frames", "replay", "tracker", "onboard"),
 )

@@ -31,8 +31,10 @@ class Parameters:
         lossless = {"reliable_inputs": True}
         # A simulated position must never replace the one that a real flight saved.
         localizer: dict[str, Any] = lossless | {"use_sim_time": True, "state_file": ""}
-        if render and self.localizer.remember_ground and not self.localizer.save_ground:
-            localizer["save_ground"] = str(scratch / "ground.db")  # For the results.
+        named = self.localizer.save_ground
+        if not named or Path(named).expanduser().exists():  # Nor may its ground join real ground.
+            is_kept = render and self.localizer.remember_ground
+            localizer["save_ground"] = str(scratch / "ground.db") * is_kept
         nodes = {"localizer": as_ros_values(self.localizer) | localizer}
         return nodes | ({"tracker": as_ros_values(self.tracker) | lossless} if render else {})
 

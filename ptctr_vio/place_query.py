@@ -1,14 +1,17 @@
 """One question, "where was this frame?", to the map and to remembered ground, and their answers."""
 
+from cmath import rect
 from collections.abc import Callable
 from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ptctr_vio import map_query
 from ptctr_vio.geodesy import Fix
 from ptctr_vio.measurements import SECOND, Floats, Picture, Points
+from ptctr_vio.rotations import as_matrix, from_turn
 
 # A placing's errors: east and north in the world frame, a turn about that frame's axes, the depth,
 # and east and north of the frame's origin on the Earth.
@@ -48,8 +51,11 @@ class Placing(NamedTuple):
         return sqrt(max(float(np.trace(rows @ self.covariance @ rows.T)), 0.0) / 2.0)
 
     def widened(self, part: slice, sigma_m: float) -> "Placing":
+        """To at least that sigma."""
         covariance = self.covariance.copy()
-        covariance[part, part] += sigma_m**2 * np.eye(2)
+        covariance[part, part] += max(
+            sigma_m**2 - np.trace(covariance[part, part]) / 2, 0
+        ) * np.eye(2)
         return self._replace(covariance=covariance)
 
 
@@ -87,11 +93,37 @@ class Drag(NamedTuple):
         return self.mps * max(stamp - self.since, 0) / SECOND
 
 
+class North(NamedTuple):
+    """North was found: the way since it was lost truly ran turned about a pivot."""
+
+    lost_at: int
+    pivot: complex
+    angle: float
+    sigma: float
+
+    def turned(self, placing: Placing) -> Placing:
+        factor, rotation = rect(1.0, self.angle), as_matrix(from_turn(0.0, 0.0, self.angle))
+        way, plane = (placing.position - self.pivot) * factor, rotation[:2, :2]
+        carried = block_diag(plane, rotation, np.eye(3))
+        unsure = self.sigma * np.array([-way.imag, way.real, 0, 0, 1, 0, 0, 0])
+        return placing._replace(
+            position=self.pivot + way,
+            world_from_camera=rotation @ placing.world_from_camera,
+            covariance=carried @ placing.covariance @ carried.T + np.outer(unsure, unsure),
+            centre=placing.centre * factor,
+            slope=placing.slope * factor,
+            relief=placing.relief @ rotation.T,
+            lost_at=None,
+        )
+
+
 class Revision(NamedTuple):
     """What has since been learned of earlier sightings."""
 
+    era: int
     placings: dict[int, Placing | None]  # By their stamps; None for those to forget.
     drags: list[Drag]
+    north: North | None = None
 
 
 class Query(NamedTuple):

@@ -47,11 +47,10 @@ class Places:
             of_map = self._ask_map(query.of_map)
         try:
             recognitions = self._ask_memory(query)
-        except (sqlite3.Error, OSError) as error:  # Such as a full disk. What is saved stays.
-            faults.append(("save_ground", f"the ground is no longer saved: {error}"))
+        except sqlite3.Error as error:  # Such as a full disk. What is saved stays, and serves.
+            faults.append(("save_ground", f"no more ground is remembered: {error}"))
             self._faults = tuple(faults[-1:])
-            self.close()
-            self._recogniser = self._opened("")
+            self.atlas.stop_saving()
         return Answer(query.stamp, of_map, recognitions, len(self.atlas.keyframes), tuple(faults))
 
     def close(self) -> None:
@@ -81,8 +80,8 @@ class Places:
         with _naming("known_ground"):
             if known:
                 store.take(Path(known).expanduser())
-        atlas = Atlas(store)
-        store.commit()
+            atlas = Atlas(store)
+            store.commit()
         return Recogniser(atlas, self._settings.remember_ground)
 
 
@@ -92,6 +91,8 @@ def _naming(setting: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{setting}: {error}") from error
+    except sqlite3.Error as error:
+        raise InputError(f"{setting} cannot be copied: {error}") from error
 
 
 def _unpacked(query: Query) -> Query:

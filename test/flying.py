@@ -1,5 +1,6 @@
 """Flights for tests, and ways to spoil them."""
 
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 
 from ptctr_vio import measurements as m
 from ptctr_vio.estimation.localizer import Localizer
+from ptctr_vio.evaluation.offline import AtOnce
 from ptctr_vio.settings import EstimatorSettings
 from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import scenario_from
@@ -112,3 +114,20 @@ def fly(flight, **settings):
         assert np.isfinite(numbers).all()
         assert each.covariance[0] * each.covariance[1] > each.covariance[2] ** 2
     return Outcome(estimates, errors - errors[:1], localizer)
+
+
+def flown_late(samples, settings, frames_late):
+    """Each answer comes this many frames late."""
+    answer, waiting, estimates = AtOnce(settings), [], []
+
+    def ask(query):
+        waiting.append((len(estimates) + frames_late, Future(), answer(query).result()))
+        return waiting[-1][1]
+
+    localizer = Localizer(settings, ask=ask)
+    for sample in without(samples, "ground_truth"):
+        estimates += localizer.push(sample)
+        if waiting and waiting[0][0] < len(estimates):
+            _, future, result = waiting.pop()
+            future.set_result(result)
+    return localizer, estimates

@@ -12,7 +12,7 @@ from ptctr_vio.estimation.fusion.sources.recognition import placing_of
 from ptctr_vio.estimation.fusion.state import GATE, State
 from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
-from ptctr_vio.place_query import Answer, Placing, Revision, Sighting
+from ptctr_vio.place_query import ORIGIN, Answer, Placing, Revision, Sighting
 
 EVERY = 19 * m.SECOND // 10
 NEW_VIEW = 0.25  # A move of this many depths is worth a sighting sooner.
@@ -32,10 +32,13 @@ class GroundClient:
         self._tracked_since, self._slack_m = 0, 0.0
         # Each sighting that may yet be run again: the state that was last told, and its slack.
         self._told: dict[int, tuple[State, float]] = {}
+        self._revised: dict[int, Placing | None] = {}
 
-    def follow(self, state: State) -> None:
+    def follow(self, fusion: Supervisor) -> None:
         """Call after every frame."""
+        state = fusion.state
         last, self._last = self._last or state, state
+        self._note_reruns(fusion)
         if not state.seen:
             self._tracked_since = state.frame.stamp
         sigma_m = sqrt(state.x.variance(at.STEP_EAST) + state.x.variance(at.STEP_NORTH))
@@ -73,16 +76,10 @@ class GroundClient:
         )
 
     def revision(self, fusion: Supervisor) -> Revision:
-        """What reruns have changed since the last call."""
-        placings: dict[int, Placing | None] = {}
-        for stamp, (told, slack_m) in list(self._told.items()):
-            if (state := fusion.state_at(stamp)) is None:
-                del self._told[stamp]
-            elif state is not told:
-                self._told[stamp] = state, slack_m
-                is_sound = state.is_scaled and "landmarks" not in state.distrusted
-                placings[stamp] = placing_of(state)._replace(slack_m=slack_m) if is_sound else None
-        return Revision(placings, fusion.take_drags())
+        """What has changed since the last call."""
+        self._note_reruns(fusion)
+        placings, self._revised, state = self._revised, {}, fusion.state
+        return Revision(state.era, placings, fusion.take_drags(), state.found_north)
 
     def hear(self, fusion: Supervisor, answer: Answer) -> None:
         self.keyframes = answer.keyframes
@@ -97,6 +94,17 @@ class GroundClient:
         tally = {"keyframes": self.keyframes, "recognitions": self._recognitions}
         return {"ground": tally} if self.keyframes or self._asked else {}
 
+    def _note_reruns(self, fusion: Supervisor) -> None:
+        for stamp, (told, slack_m) in list(self._told.items()):
+            if (state := fusion.state_at(stamp)) is None:
+                del self._told[stamp]
+            elif state is not told:
+                self._told[stamp] = state, slack_m
+                is_sound = state.is_scaled and _has_view(state)
+                self._revised[stamp] = (
+                    _placing(state, slack_m, fusion.margin_m) if is_sound else None
+                )
+
     def _sighting(self, fusion: Supervisor, lens: Lens, picture: m.Picture) -> Sighting:
         state, optics = fusion.state, vision.optics_of(fusion.state)
         size = state.frame.landmarks and state.frame.landmarks.size
@@ -104,11 +112,16 @@ class GroundClient:
             picture,
             partial(lens.distort, optics=optics),
             lens.border(size or (lens.calibration.width, lens.calibration.height), optics),
-            placing_of(state)._replace(slack_m=self._slack_m),
+            _placing(state, self._slack_m, fusion.margin_m),
             hypot(fusion.margin_m, north.margin_m(state)),
             state.is_scaled,
             self._tracked_since,
         )
+
+
+def _placing(state: State, slack_m: float, margin_m: float) -> Placing:
+    """The margin is for later flights: this one states it on top of what it recognises."""
+    return placing_of(state)._replace(slack_m=slack_m).widened(ORIGIN, margin_m)
 
 
 def _has_view(state: State) -> bool:

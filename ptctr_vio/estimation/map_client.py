@@ -35,8 +35,9 @@ class MapClient:
         self.without_fix_s = 0.0
         self._asked_at = self._fixed_at = self._searches = 0
 
-    def follow(self, state: State) -> None:
+    def follow(self, fusion: Supervisor) -> None:
         """Call after every frame."""
+        state = fusion.state
         self._fixed_at = self._fixed_at or state.frame.stamp
         self.without_fix_s = (state.frame.stamp - self._fixed_at) / m.SECOND * self._has_map
         self._longest_s = max(self._longest_s, self.without_fix_s)

@@ -1,6 +1,5 @@
 """One query at a time to the map and the remembered ground, whose answer may come frames later."""
 
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
@@ -20,7 +19,7 @@ from ptctr_vio.settings import EstimatorSettings
 
 Ask = Callable[[Query], Future[Answer]]
 
-KEPT_PICTURES = 40
+KEPT_PICTURES, KEPT_BYTES = 40, 100_000_000
 SOURCES = "map", "terrain", "ground"
 
 
@@ -29,7 +28,7 @@ class PlaceClient:
         self._ask, self._log = ask, log
         self.maps = MapClient(bool(settings.map)) if settings.has_rasters else None
         self.ground = GroundClient() if settings.uses_ground else None
-        self._pictures: deque[m.Picture] = deque(maxlen=KEPT_PICTURES)
+        self._pictures: list[m.Picture] = []
         self.start_afresh()
 
     def start_afresh(self) -> None:
@@ -48,7 +47,10 @@ class PlaceClient:
 
     def keep(self, picture: m.Picture, fusion: Supervisor | None) -> None:
         """A photo is asked about at once, so that it may be recognised while it is tracked."""
-        self._pictures.append(picture)
+        size = picture.grey.size if isinstance(picture, m.Image) else len(picture.data)
+        self._pictures = [*self._pictures, picture][
+            -min(KEPT_PICTURES, KEPT_BYTES // (size + 1) + 2) :
+        ]
         is_free = self._is_slow and self._pending is None
         if is_free and self.ground and fusion and self._lens:
             sighting = self.ground.preview(fusion, self._lens, picture)
@@ -56,14 +58,15 @@ class PlaceClient:
 
     def ask(self, fusion: Supervisor, lens: Lens | None) -> None:
         """Call after every frame."""
-        state, picture, self._lens = fusion.state, None, lens or self._lens
-        while self._pictures and self._pictures[0].stamp <= state.frame.stamp:
-            oldest = self._pictures.popleft()
-            picture = oldest if oldest.stamp == state.frame.stamp else None
+        state, self._lens = fusion.state, lens or self._lens
+        picture = next((each for each in self._pictures if each.stamp == state.frame.stamp), None)
+        self._pictures = [each for each in self._pictures if each.stamp > state.frame.stamp]
         for client in (self.maps, self.ground):
             if client:
-                client.follow(state)
+                client.follow(fusion)
         self.collect(fusion)
+        if not self.is_busy and self._asked_at > state.frame.stamp:  # That photo's stamp was wild.
+            self._pending = None
         if self._pending is not None:
             return
         query = Query(
@@ -100,7 +103,8 @@ class PlaceClient:
 
     def finish(self, fusion: Supervisor) -> None:
         """Tell the remembered ground what the last frames have changed."""
-        if self.ground and any(revision := self.ground.revision(fusion)):
+        if self.ground and self.ground.keyframes:
+            revision = self.ground.revision(fusion)
             self._put(Query(fusion.state.frame.stamp, revision=revision))
 
     def with_news(self, estimate: m.Estimate) -> m.Estimate:

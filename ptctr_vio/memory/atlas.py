@@ -58,7 +58,7 @@ class Atlas:
     def add(self, keyframe: Keyframe, view: View) -> None:
         jpeg, words = as_jpeg(view), words_of(view)
         key = int.from_bytes(hashlib.sha256(jpeg).digest()[:8], "big", signed=True)
-        if not self.store.holds(key):
+        if not (self.store.is_frozen or self.store.holds(key)):
             keyframe = _settled(keyframe._replace(key=key))
             self.store.add(keyframe, jpeg, words.tobytes())
             self.keyframes.append(keyframe)
@@ -80,10 +80,22 @@ class Atlas:
             self.index.keep(is_kept)
             self._view.cache_clear()
 
-    def between(self, first: int, last: int) -> list[int]:
-        """This flight's keyframes from one stamp to another."""
-        stamps, is_own = self._rows["stamp"], self._rows["era"] >= 0
+    def place(self, number: int, placing: Placing) -> None:
+        self.update(number, self.keyframes[number]._replace(placing=placing))
+
+    def between(self, era: int, first: int, last: int) -> list[int]:
+        stamps, is_own = self._rows["stamp"], self._rows["era"] == era
         return np.flatnonzero(is_own & (first <= stamps) & (stamps <= last)).tolist()
+
+    def unplaced(self, era: int, lost_at: int = _NORTH_KNOWN) -> list[int]:
+        """Those that have no place on the Earth."""
+        is_own = (self._rows["era"] == era) & (self._rows["lost_at"] == lost_at)
+        return np.flatnonzero(is_own & np.isnan(self._rows["middle_on_earth"])).tolist()
+
+    def stop_saving(self) -> None:
+        """Go on with the keyframes that the store has, and add none."""
+        self.store.freeze()
+        self.remove([n for n, each in enumerate(self.keyframes) if not self.store.holds(each.key)])
 
     def bearings(self, camera: Placing) -> Bearings:
         rows = self._rows

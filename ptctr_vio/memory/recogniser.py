@@ -25,7 +25,7 @@ MOST_ALIKE = 3  # Keyframes of one piece of ground, in other light or better pla
 class Recogniser:
     def __init__(self, atlas: Atlas, remembers: bool = True) -> None:
         self.atlas, self._remembers = atlas, remembers
-        self._origin_variance = inf
+        self._anchored = 0, inf  # In which era, and with what variance of its origin.
 
     def see(self, stamp: int, sighting: Sighting) -> tuple[Recognition, ...]:
         view, now, atlas = view_of(sighting), sighting.placing, self.atlas
@@ -67,18 +67,21 @@ class Recogniser:
         return tuple(found[number] for number in news)
 
     def revise(self, revision: Revision) -> None:
-        atlas, forgotten = self.atlas, []
+        atlas, era, forgotten = self.atlas, revision.era, []
         for stamp, placing in revision.placings.items():
-            for number in atlas.between(stamp, stamp):
+            for number in atlas.between(era, stamp, stamp):
                 if placing is None:
                     forgotten.append(number)
                 else:
-                    atlas.update(number, atlas.keyframes[number]._replace(placing=placing))
+                    atlas.place(number, placing)
+        if north := revision.north:
+            for number in atlas.unplaced(era, north.lost_at):
+                atlas.place(number, north.turned(atlas.keyframes[number].placing))
         for drag in revision.drags:
-            for number in atlas.between(drag.since, drag.until):
-                keyframe = atlas.keyframes[number]
-                doubted = keyframe.placing.widened(POSITION, drag.sigma_m(keyframe.stamp))
-                atlas.update(number, keyframe._replace(placing=doubted))
+            for number in atlas.between(era, drag.since, drag.until):
+                _, stamp, placing, *_ = atlas.keyframes[number]
+                if drag.sigma_m(stamp) > 1.2 * placing.sigma_m(False):
+                    atlas.place(number, placing.widened(POSITION, drag.sigma_m(stamp)))
         atlas.remove(forgotten)
 
     def _candidates(
@@ -146,20 +149,22 @@ class Recogniser:
 
     def _anchor(self, now: Placing) -> None:
         """Once the world frame's place on the Earth is much better known, so are the keyframes'."""
-        variance = float(np.trace(now.covariance[ORIGIN, ORIGIN])) / 2.0
-        if now.fix is None or not variance < 0.25 * self._origin_variance:
+        if now.fix is None or now.lost_at is not None:
             return
-        self._origin_variance = variance
-        for number, keyframe in enumerate(self.atlas.keyframes):
-            then = keyframe.placing
-            if then.era == now.era and then.lost_at is None:
-                covariance = then.covariance.copy()
-                covariance[ORIGIN] = covariance[:, ORIGIN] = 0.0
-                fix = now.fix.moved(then.position - now.position, 0.0)
-                placing = then._replace(fix=fix, covariance=covariance)
-                placing = placing.widened(ORIGIN, variance**0.5)
-                if then.fix is None or placing.sigma_m(True) < then.sigma_m(True):
-                    self.atlas.update(number, keyframe._replace(placing=placing))
+        variance, numbers = (
+            np.trace(now.covariance[ORIGIN, ORIGIN]) / 2,
+            self.atlas.unplaced(now.era),
+        )
+        if now.era != self._anchored[0] or variance < 0.25 * self._anchored[1]:
+            self._anchored, numbers = (now.era, variance), self.atlas.between(now.era, 0, 2**63 - 1)
+        for number in numbers:
+            then = self.atlas.keyframes[number].placing
+            covariance = then.covariance.copy()
+            covariance[ORIGIN] = covariance[:, ORIGIN] = 0.0
+            fix = now.fix.moved(then.position - now.position, 0.0)
+            placing = then._replace(fix=fix, covariance=covariance).widened(ORIGIN, variance**0.5)
+            if then.fix is None or placing.sigma_m(True) < then.sigma_m(True):
+                self.atlas.place(number, placing)
 
 
 def _best(scores: Floats, count: int) -> list[int]:

@@ -39,13 +39,14 @@ class Store:
     """Every `commit` survives a power cut. Without a path it is a temporary file."""
 
     def __init__(self, path: Path | None = None) -> None:
+        self.is_frozen = False
         if path and path.exists() and path.stat().st_size:
             for _ in read(path):  # Before anything can change it.
                 pass
         try:
             if path:
                 path.parent.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(path or "", timeout=2.0)
+            self._db = sqlite3.connect(path or "", timeout=0.5)
             self._db.execute("BEGIN IMMEDIATE")
             if not self._db.execute("PRAGMA application_id").fetchone()[0]:
                 for statement in _TABLES:
@@ -83,10 +84,11 @@ class Store:
     def update(self, keyframe: Keyframe) -> None:
         record = _encoded(keyframe)
         row = keyframe.key, record, zlib.crc32(record.encode())
-        self._db.execute("INSERT OR REPLACE INTO places VALUES (?, ?, ?)", row)
+        if not self.is_frozen:
+            self._db.execute("INSERT OR REPLACE INTO places VALUES (?, ?, ?)", row)
 
     def remove(self, keys: Iterable[int]) -> None:
-        for key in keys:
+        for key in () if self.is_frozen else keys:
             self._db.execute("DELETE FROM places WHERE key = ?", (key,))
             self._db.execute("DELETE FROM pictures WHERE key = ?", (key,))
 
@@ -96,11 +98,23 @@ class Store:
             return View(np.array(picture), keyframe.framing)
 
     def commit(self) -> None:
-        self._db.commit()
+        """While another program reads the file, this is left to a later call."""
+        try:
+            self._db.commit()
+        except sqlite3.OperationalError as error:
+            if "locked" not in str(error):
+                raise
+
+    def freeze(self) -> None:
+        self._db.rollback()
+        self.is_frozen = True
 
     def copy_to(self, path: Path) -> None:
-        self._db.commit()
-        self._db.execute("VACUUM INTO ?", (str(path),))
+        try:
+            self._db.commit()
+            self._db.execute("VACUUM INTO ?", (str(path),))
+        except sqlite3.Error as error:
+            raise OSError(f"{path.name} cannot be written: {error}") from error
 
     def close(self) -> None:
         self._db.close()
@@ -121,7 +135,9 @@ def read(path: Path) -> Iterator[tuple[Keyframe, bytes, bytes]]:
                     raise ValueError("a checksum is wrong")
                 if len(np.frombuffer(words, WORDS)) > INDEXED or len(jpeg) > MAX_ROW_BYTES:
                     raise ValueError("a keyframe is too large")
-                _opened(jpeg).close()
+                with _opened(jpeg) as picture:
+                    picture.draft("L", (1, 1))  # It is decoded at an eighth of its size.
+                    picture.load()
                 yield _decoded(key, record), jpeg, words
     except _DAMAGE as error:
         raise InputError(f"{path} is damaged: {error}") from error
@@ -204,9 +220,11 @@ def _decoded(key: int, text: str) -> Keyframe:
     fix = record["fix"] and Fix(*numbers("fix", 2).tolist())
     rotation, covariance = numbers("world_from_camera", 3, 3), numbers("covariance", 8, 8)
     depth_m, (*slope, slope_sigma) = float(numbers("depth_m")), numbers("slope", 3).tolist()
-    is_rotation = np.abs(rotation @ rotation.T - np.eye(3)).max() < 1e-3
-    spread = np.linalg.eigvalsh(covariance)
-    is_sound = is_rotation and depth_m > 0.0 and spread[0] > -1e-6 * (1.0 + spread[-1])
+    is_rotation = np.allclose(rotation @ rotation.T, np.eye(3), atol=1e-3)
+    sigmas = np.sqrt(np.abs(covariance.diagonal()) + 1e-9)
+    is_spread = np.linalg.eigvalsh(covariance / np.outer(sigmas, sigmas))[0] > -1e-4
+    is_spread &= np.allclose(covariance, covariance.T)
+    is_sound = is_rotation and np.linalg.det(rotation) > 0.0 and depth_m > 0.0 and is_spread
     if not is_sound or (fix is not None and not (fix and abs(fix[0]) <= 90.0)):
         raise ValueError("a keyframe's place is impossible")
     placing = Placing(
@@ -219,4 +237,4 @@ def _decoded(key: int, text: str) -> Keyframe:
         raise ValueError("a keyframe has no outline")
     repeat_m = inf if record["repeat_m"] is None else float(numbers("repeat_m"))
     stamp = int(np.int64(record["stamp"]))
-    return Keyframe(key, stamp, placing, framing, int(numbers("hits")), repeat_m)
+    return Keyframe(key, stamp, placing, framing, max(int(numbers("hits")), 0), repeat_m)

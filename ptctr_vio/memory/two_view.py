@@ -32,6 +32,7 @@ SHARED_NOISE = 2.0  # Neighbouring points err alike, which their misfits do not 
 # One sigma of what no number of points averages out, such as a rolling shutter: of the position and
 # of the depth, in depths, and of the turn.
 LASTING_SHIFT, LASTING_DEPTH, LASTING_TURN = 0.004, 0.03, 0.003
+ROUNDING = 1e-3  # Of each variance, which keeps a stored covariance positive.
 
 
 def located(keyframe: Placing, current: Placing, pairs: Pairs) -> tuple[Placing, Floats] | None:
@@ -55,13 +56,13 @@ def located(keyframe: Placing, current: Placing, pairs: Pairs) -> tuple[Placing,
     carried[POSITION, TURN] = -cross_matrix(step_m)[:2]
     carried[POSITION, DEPTH], carried[DEPTH, DEPTH] = unknowns[:2], depth_m / keyframe.depth_m
     lasting = [LASTING_SHIFT * depth_m] * 2 + [LASTING_TURN] * 3 + [LASTING_DEPTH * depth_m, 0, 0]
-    step = complex(*step_m[:2])
+    inherited, step = carried @ keyframe.covariance @ carried.T, complex(*step_m[:2])
     placing = keyframe._replace(
         position=keyframe.position + step,
         fix=keyframe.fix and keyframe.fix.moved(step, 0.0),
         world_from_camera=model.rotation(unknowns),
         depth_m=depth_m,
-        covariance=carried @ keyframe.covariance @ carried.T + np.diag(np.square(lasting)),
+        covariance=inherited + np.diag(np.square(lasting) + ROUNDING * inherited.diagonal()),
     )
     return placing, noise
 

@@ -13,13 +13,14 @@ from scipy.spatial.transform import Rotation
 from ptctr_vio.estimation.fusion import carrier, filter, vision
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.gaussian import Gaussian
-from ptctr_vio.estimation.fusion.sources import map_fix, motion, terrain
+from ptctr_vio.estimation.fusion.sources import map_fix, motion, recognition, terrain
 from ptctr_vio.estimation.geometry import msckf
 from ptctr_vio.estimation.geometry.lens import Optics
 from ptctr_vio.estimation.geometry.projection import by_turn, project, rays_of
 from ptctr_vio.estimation.geometry.triangulation import RELIEF, Plane, triangulate
 from ptctr_vio.estimation.geometry.window import Window
 from ptctr_vio.map_query import Ground, MapFix
+from ptctr_vio.place_query import Recognition
 
 seeds = st.integers(0, 2**32 - 1)
 H = 1e-6
@@ -142,14 +143,20 @@ def triangle(state):
     motion._coast(state, course)
 
 
+def recognised(state):
+    found = Recognition(recognition.placing_of(in_a_turn()), np.eye(6), 0)
+    state.x.correct_jointly(*recognition.innovations(state, found)[:2])
+
+
 MODELS = {
+    "ground": recognised,
     "imu": lambda state: state.x.correct_jointly(*carrier.innovations(state)),
     "motion": triangle,
     "slope": lambda state: vision._wander_slope(state, 1.0),
     **{
         name: lambda state, source=source: source.fuse(state, True)
         for name, source in filter.SOURCES.items()
-        if name not in ("imu", "motion")
+        if name not in ("imu", "motion", "ground")
     },
 }
 

@@ -17,11 +17,12 @@ from scipy.ndimage import gaussian_filter
 
 from ptctr_vio.errors import InputError
 from ptctr_vio.geodesy import Fix
+from ptctr_vio.measurements import Image
 from ptctr_vio.memory.atlas import Atlas
 from ptctr_vio.memory.keyframe import Keyframe
 from ptctr_vio.memory.store import Store, read
 from ptctr_vio.memory.views import Framing, View
-from ptctr_vio.place_query import Placing
+from ptctr_vio.place_query import Placing, Query, Sighting
 from ptctr_vio.places import Places
 from ptctr_vio.settings import LocalizerSettings
 
@@ -98,6 +99,7 @@ SPOILS = {
         lambda path: forge(path, fix=[100, 0]),
         lambda path: forge(path, covariance=(-np.eye(8)).tolist()),
         lambda path: forge(path, outline="__import__('os')"),
+        lambda path: forge(path, covariance=np.diag([1e9, -100, 1, 1, 1, 1, 1, 1]).tolist()),
         lambda path: forge(path, stamp=1e30),
     ],
 }
@@ -147,6 +149,29 @@ def test_known_ground_is_never_written(file, bag, tmp_path):
     assert "known_ground it lacks" in run(
         "replay", bag, *options, "--out", tmp_path / "o", status=2
     )
+
+
+def test_a_reader_only_delays_saving(file):
+    atlas = Atlas(Store(file))
+    with closing(sqlite3.connect(file)) as reader:
+        reader.execute("BEGIN").execute("SELECT * FROM places").fetchone()
+        atlas.add(keyframe(9, 900j), view(9))
+        atlas.store.commit()
+    atlas.store.commit()
+    assert len(list(read(file))) == 5
+
+
+def test_a_full_disk_keeps_what_was_remembered(file):
+    places = Places(LocalizerSettings(), str(file))
+    places.atlas.store._db.execute("PRAGMA max_page_count = 1")
+    unplaced = keyframe(9, 900j).placing
+    border = 0.45 * np.exp(2j * np.pi * np.arange(16) / 16)
+    for stamp, seed in enumerate((9, 8, 2), 100):
+        picture = Image(stamp, view(seed).grey)
+        sighting = Sighting(picture, lambda at: 200 * at + 96 + 96j, border, unplaced, 900, True, 0)
+        answer = places.answer(Query(stamp, sighting=sighting))
+    assert "disk is full" in dict(answer.faults)["save_ground"]
+    assert (answer.keyframes, len(answer.recognitions), len(list(read(file)))) == (4, 1, 4)
 
 
 def test_past_the_limit_the_crowded_and_poorly_placed_give_way():

@@ -1,26 +1,22 @@
 """Fixes from a map, on made-up ground and over the reference valley."""
 
 import json
-from concurrent.futures import Future
 from dataclasses import replace
 
 import cv2
 import numpy as np
 import pytest
 from commands import replay, run
-from flying import altered, needs_shared, seconds, without
+from flying import altered, flown_late, needs_shared, seconds, without
 from scipy.spatial.transform import Rotation
 
 from benchmarks.valley import MAPS, flown, tracked, valley
 from ptctr_vio import measurements as m
-from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.metrics import THREE_SIGMA, compare, positions
-from ptctr_vio.evaluation.offline import AtOnce
 from ptctr_vio.geodesy import Fix, offsets
 from ptctr_vio.maps.edges import best_match, edges
 from ptctr_vio.maps.resection import shifts_by_pose
 from ptctr_vio.maps.search import CLEAR
-from ptctr_vio.messages.images import unpacked
 from ptctr_vio.onboard.health import Health
 from ptctr_vio.settings import LocalizerSettings
 from ptctr_vio.simulation.own_map import write_own_map
@@ -126,23 +122,6 @@ def test_a_map_that_has_agreed_with_gps_exposes_a_slow_drag(own):
     )
     assert {each["topic"] for each in run.facts["faults"]} == {"gps"}
     assert off_on_the_earth_m(run)[-1] < 30.0
-
-
-def flown_late(samples, settings, frames_late):
-    """Each answer comes this many frames late."""
-    answer, waiting, estimates = AtOnce(settings), [], []
-
-    def ask(query):
-        waiting.append((len(estimates) + frames_late, Future(), answer(query).result()))
-        return waiting[-1][1]
-
-    localizer = Localizer(settings, ask=ask)
-    for sample in without(samples, "ground_truth"):
-        estimates += localizer.push(unpacked(sample) if isinstance(sample, m.Jpeg) else sample)
-        if waiting and waiting[0][0] < len(estimates):
-            _, future, result = waiting.pop()
-            future.set_result(result)
-    return localizer, estimates
 
 
 def test_a_late_fix_counts_for_the_time_of_its_picture(flight, own):

@@ -14,7 +14,7 @@ from ptctr_vio.memory.matching import Pairs
 from ptctr_vio.memory.recogniser import Recogniser
 from ptctr_vio.memory.store import Store
 from ptctr_vio.memory.two_view import located
-from ptctr_vio.place_query import Drag, Placing, Revision, Sighting
+from ptctr_vio.place_query import Drag, North, Placing, Revision, Sighting
 from ptctr_vio.simulation.texture import mottled
 
 SIZE, TEXEL_M, MINUTE = (400, 300), 0.15, 60 * m.SECOND
@@ -163,7 +163,16 @@ def test_ground_that_is_known_to_repeat_serves_only_one_who_is_sure():
 
 def test_keyframes_are_taken_back_with_a_lying_gps():
     recogniser = remembering(picture := photo(FIELD, 0j, 40, attitude()))
-    recogniser.revise(Revision({1: placing(7 + 0j, 40, attitude())}, [Drag(-MINUTE, 2, 0.5)]))
+    recogniser.revise(Revision(0, {1: placing(7 + 0j, 40, attitude())}, [Drag(-MINUTE, 2, 0.5)]))
     (found,) = see(recogniser, MINUTE, picture + 1, unsure())
     assert found.placing.position == pytest.approx(7.0, abs=0.2)
     assert found.placing.sigma_m(False) == pytest.approx(30.0, rel=0.01)
+
+
+def test_keyframes_turn_with_the_frame_when_north_is_found():
+    recogniser, picture = Recogniser(Atlas(Store())), photo(FIELD, 10j, 40, attitude())
+    see(recogniser, 1, picture, placing(10 + 0j, 40, attitude(-90))._replace(lost_at=0))
+    assert not recogniser.atlas.bearings(unsure()).is_usable.any()
+    recogniser.revise(Revision(0, {}, [], North(0, 0j, np.pi / 2, 0.2)))
+    (found,) = see(recogniser, MINUTE, photo(FIELD, 4, 40, attitude()), unsure())
+    assert found.placing.position == pytest.approx(4, abs=0.3)

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from commands import replay, run
-from flying import SHARED, needs_shared, seconds, without
+from flying import SHARED, flown_late, needs_shared, seconds, shifted, without
 
 from benchmarks import circuits, ground, outside
 from benchmarks.circuits import SQUARE, circuit, outcome, pictured, saved
 from ptctr_vio import measurements as m
 from ptctr_vio.geodesy import Fix
 from ptctr_vio.memory.store import read
+from ptctr_vio.settings import LocalizerSettings
 
 pytestmark = [pytest.mark.long, pytest.mark.xdist_group("remembering")]
 THERE_AND_BACK = [(150, 0, 40, 0), (150, 10, 40, 180), (0, 0, 40, 180), (0, 0, 6, 180)]
@@ -67,6 +68,20 @@ def test_ground_is_taken_back_with_the_gps_that_placed_it(flight):
 
     honest, lied = places(lambda t: None if t > 22 else 0), places(lambda t: 3j * max(t - 22, 0))
     assert max(abs(honest[at].step_to(lied[at], 0)) for at in honest.keys() & lied.keys()) < 3.0
+
+
+def test_ground_is_doubted_with_a_gps_that_lied_from_the_start(flight):
+    fixes = [each for each in flight if isinstance(each, m.Gps)]
+    for _, stamp, placing, *_ in outcome(spoofed(flight, lambda t: 1j * t)).run.ground.keyframes:
+        honest = min(fixes, key=lambda each, stamp=stamp: abs(each.stamp - stamp)).fix
+        assert abs(honest.step_to(placing.fix, 0.0)) < 3.5 * placing.sigma_m(True) + 4.0
+
+
+def test_a_wild_stamp_on_a_picture_costs_only_that_picture(flight):
+    at = next(n for n, e in enumerate(flight) if isinstance(e, m.Jpeg) and seconds(e) > 10)
+    samples = [*flight[:at], shifted(flight[at], 3600), *flight[at:]]
+    localizer, _ = flown_late(samples, LocalizerSettings(), 1)
+    assert localizer.facts()["ground"]["recognitions"] > 10
 
 
 def test_known_ground_places_a_flight_and_is_doubted_against_gps(flight, tmp_path):

@@ -1,12 +1,13 @@
 """Setting the state from outside: from an earlier run, or from a given pose."""
 
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import vision
-from ptctr_vio.estimation.fusion.state import State
+from ptctr_vio.estimation.fusion.state import GATE, State
 from ptctr_vio.geodesy import Anchor
 from ptctr_vio.measurements import SECOND, Floats, InitialPose
 
@@ -74,7 +75,9 @@ def placed(last: State, pose: InitialPose) -> State:
     since_s = (ahead_s if abs(ahead_s) < CURRENT_POSE_S else 0.0) - state.x[at.TIME_OFFSET]
     position = state.placed_at = pose.position - state.velocity_mps * since_s
     east, north, both = pose.covariance
-    state.era = last.frame.stamp + 1
+    sigma_m = sqrt(east + north + last.x.variance(at.EAST) + last.x.variance(at.NORTH))
+    if abs(position - last.position) > GATE * sigma_m:  # No correction, but another frame.
+        state.era = last.frame.stamp + 1
     covariance = np.array([[east, both], [both, north]])
     state.x.reset_jointly([at.EAST, at.NORTH], np.array([position.real, position.imag]), covariance)
     if state.has_gps:  # GPS says where it is, so the pose only moves the origin.

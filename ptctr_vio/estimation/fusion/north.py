@@ -6,6 +6,7 @@ from ptctr_vio.estimation.fusion import keyframes
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.inputs.frame import Grade
+from ptctr_vio.place_query import North
 
 ANY_WAY = 0.7  # One sigma of a track that may have gone any way, over its length.
 FOUND, LOST = 0.2, 0.5  # One sigma of the heading, in radians.
@@ -39,4 +40,5 @@ def find(state: State, angle: float) -> None:
     keyframes.turn_world(state, angle, FOUND)
     for index in (at.EAST, at.NORTH):  # Later corrections mend that way only to first order.
         state.x.walk(index, (FOUND * abs(state.position - state.placed_at)) ** 2)
+    state.found_north = North(state.lost_at or 0, state.placed_at, angle, FOUND)
     state.lost_at = state.north_mark = None

@@ -7,8 +7,8 @@ from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.inputs.frame import Grade
 from ptctr_vio.rotations import turn_between
 
-# The most that the sensors of a standing aircraft show: in a frame, in all, and through the air.
-STILL, LIFTED_M, BREEZE_MPS = radians(0.5), 1.5, 6.0
+# The most that the sensors of a standing aircraft show: in a second, in all, and through the air.
+STILL, LIFTED_M, BREEZE_MPS = radians(1.0), 1.5, 6.0
 CREEP_MPS = 0.5  # One sigma of its speed while it rocks, as in lifting off.
 
 
@@ -17,7 +17,7 @@ def stand(state: State) -> bool:
     x, dt = state.x, state.dt
     _note_ground(state)
     turn = turn_between(state.earlier.body.world_from_body, state.frame.body.world_from_body)
-    is_still = hypot(*turn) < STILL
+    is_still = hypot(*turn) < STILL * min(dt, 1.0)
     if state.seen or state.stands_at_m is None or not (state.has_gps or is_still):
         return False
     for index in range(at.AIRSPEED, at.SIDESLIP):

@@ -16,6 +16,7 @@ from ptctr_vio.estimation.geometry.window import Window
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.geodesy import Anchor
 from ptctr_vio.measurements import SECOND, Quaternion
+from ptctr_vio.place_query import North
 from ptctr_vio.rotations import LEVEL_NORTH, Vector
 from ptctr_vio.settings import EstimatorSettings
 
@@ -117,6 +118,7 @@ class State:
     compass_nose: complex = 1j  # The heading that the compass's error goes with.
     compass_walk: float = 0.0  # The variance gained in a second, once it has been seen to drift.
     lost_at: int | None = None  # Since when north is unknown.
+    found_north: North | None = None  # How it was last found again.
     north_mark: tuple[complex, complex] | None = None  # Till then: a position, and GPS's for it.
 
     # The motion.

@@ -39,11 +39,11 @@ class History:
         """The scale has just been found. Take the steps before it again, at about their depths."""
         depth_m, steps = self.state.x[at.DEPTH], list[int]()
         for state in list(self._states)[:0:-1]:
-            if state.seen is None or (steps and state.is_scaled) or not state.knows_north:
+            if state.seen is None or (steps and state.is_scaled):
                 break
             depth_m /= state.seen.constraint.growth
             steps.append(state.frame.stamp)
-        if len(steps) > 1:
+        if len(steps) > 1 and self.state.found_north is None:  # Else their course was wrong too.
             self.rerun(steps[-1], amend=partial(vision.expect_depth, depth_m=depth_m))
 
     def supplement(self, stamp: int, **readings: Any) -> None:

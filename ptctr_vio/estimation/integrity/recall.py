@@ -9,7 +9,8 @@ from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
 from ptctr_vio.measurements import SECOND
 from ptctr_vio.place_query import POSITION, Drag, Recognition
 
-TO_PLACE, TO_OVERRULE = 2, 3  # Sightings in a row.
+TO_PLACE, TO_OVERRULE = 2, 3  # Sightings in a row,
+LAPSES = 40 * SECOND  # with no longer between two.
 ALIKE = 0.1  # In depths, and for each metre flown between them.
 OVERRULES = 0.5  # Of the most that the estimate can have strayed. Further off is another place.
 
@@ -51,7 +52,8 @@ class Recall:
         since = (latest.stamp, latest.placing.slack_m) if is_own else self._agreed
         if offset_m and not (since and abs(offset_m) < OVERRULES * (slack_m - since[1])):
             self.margin_m = COVER * abs(offset_m)
-            monitor.say("ground" if is_own else "known_ground", causes.ELSEWHERE)
+            is_known = state.settings.known_ground and not is_own
+            monitor.say("known_ground" if is_known else "ground", causes.ELSEWHERE)
             return
         if since and state.gps_at is not None and state.gps_at > since[0]:
             # This flight's own keyframe may have been dragged already, at the same speed.
@@ -66,6 +68,7 @@ class Recall:
 
     def _extended(self, state: State, found: Recognition, slack_m: float) -> Claim:
         count, last = 1, self._claim
+        last = last if last and state.frame.stamp - last.stamp < LAPSES else None
         if last is not None and (moved := last.found.placing.step_to(found.placing)) is not None:
             flown = state.position - last.position
             miss_m = abs(moved - flown) if state.knows_north else abs(abs(moved) - abs(flown))

@@ -53,6 +53,7 @@ class Supervisor:
     def replace(self, state: State) -> None:
         """Go on from a state that the frames did not lead to, and never back beyond it."""
         self._monitor.history, self._agreement.candidate = History(state), None
+        self._recall = Recall()
 
     def advance(self, frame: Frame, lens: Lens | None) -> State:
         monitor, was = self._monitor, self.state
@@ -90,7 +91,12 @@ class Supervisor:
         self._recall.hear(self._monitor, stamp, found, slack_m)
 
     def take_drags(self) -> list[Drag]:
+        """A GPS that was dropped before it had proved itself may have lied from the start."""
         drags, self._monitor.drags = self._monitor.drags, []
+        gps, stamp = self._monitor.trusts["gps"], self.state.frame.stamp
+        if gps.is_contested and gps.proof < 1.0 and stamp > self._began:
+            mps = self._course.dispute_m * SECOND / (stamp - self._began)
+            drags.append(Drag(self._began, stamp, mps))
         return drags
 
     def _drop(self, trust: Trust) -> None:
