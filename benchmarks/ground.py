@@ -1,4 +1,4 @@
-"""Remembered ground: a real survey, landings, laps, and ground that must not be recognised."""
+"""Remembered ground: a real survey, laps, and ground that must not be recognised."""
 
 import tempfile
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from ptctr_vio import measurements as m
 from ptctr_vio.evaluation.metrics import THREE_SIGMA
 from ptctr_vio.geodesy import Fix
 
-LAP_SEEDS, FALSE_SEEDS = 6, 20
+LAP_SEEDS, FALSE_SEEDS = 3, 20
 SAVED_PHOTOS = 70
 PERIODS_M = 12, 25, 50, 100
 
@@ -26,7 +26,6 @@ def run() -> Iterator[str]:
     with Pool(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
         if SHARED.is_dir():
             yield _again()
-            yield _landings(pool)
         yield _laps(pool)
         yield _wrong_ground(pool)
 
@@ -57,17 +56,6 @@ def _again() -> str:
     return table(
         "A survey flown again", ["Found at", "RMS", "Worst", "Within 3σ", "Mean NEES"], [row]
     )
-
-
-def _landings(pool: Any) -> str:
-    rows = []
-    for name, cases in yardstick.cases().items():
-        if name.startswith("Copter"):
-            scores = pool.map(yardstick.score, cases, 1)
-            errors = ", ".join(f"{each.errors_m[-1]:.2f}" for each in scores)
-            sigmas = ", ".join(f"{each.sigmas_m[-1]:.2f}" for each in scores)
-            rows.append([name, errors, sigmas, f"{np.mean([e.nees[-1] for e in scores]):.2f}"])
-    return table("Landings", ["Flight", "Error, m", "Stated sigma, m", "Mean NEES"], rows)
 
 
 def _lapped(seed: int) -> list[np.ndarray]:

@@ -6,6 +6,7 @@ from math import inf
 from multiprocessing import Pool
 from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
 
 from benchmarks import outside
@@ -136,9 +137,17 @@ def run() -> Iterator[str]:
     if not SHARED.is_dir():
         yield f"Skipped: the flights are not at hand in {SHARED}"
         return
-    with Pool() as pool:
-        rows = [row(name, pool.map(score, each, 1)) for name, each in cases().items()]
-    yield table("Real pictures and independent flights", HEADER, rows)
+    with Pool(initializer=cv2.setNumThreads, initargs=(1,)) as pool:
+        jobs = {name: pool.map_async(score, each, 1) for name, each in cases().items()}
+        scores = {name: job.get() for name, job in jobs.items()}
+    yield table("Real pictures and independent flights", HEADER, [row(*e) for e in scores.items()])
+    landings = [_landing(name, each) for name, each in scores.items() if name.startswith("Copter")]
+    yield table("Landings", ["Flight", "Error, m", "Stated sigma, m", "Mean NEES"], landings)
+
+
+def _landing(name: str, scores: list[Score]) -> list[str]:
+    errors, sigmas = (", ".join(f"{each[part][-1]:.2f}" for each in scores) for part in (0, 1))
+    return [name, errors, sigmas, f"{np.mean([each.nees[-1] for each in scores]):.2f}"]
 
 
 def _rms(values: Any) -> float:

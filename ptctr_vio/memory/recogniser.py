@@ -19,6 +19,7 @@ BY_PLACE, BY_LOOKS, ENOUGH = 4, 2, 2  # Keyframes to try, and the matches that e
 LEAST_VOTES = 2.0  # Times the usual, for a keyframe that the estimate does not point to.
 # A keyframe covers the ground of a view whose middle is this near, in sizes, and of like size.
 COVERS, COVERS_ZOOM = 0.3, 1.5
+APART = 0.4  # In depths. Less may come of a keyframe's own heading and scale, across the view.
 MOST_ALIKE = 3  # Keyframes of one piece of ground, in other light or better placed.
 
 
@@ -207,4 +208,4 @@ def _are_apart(camera: Placing, found: Recognition, margin_m: float) -> bool:
     if step is None or camera.era != other.era:
         return False
     slack_m = abs(camera.slack_m - other.slack_m)
-    return abs(step) > slack_m + _reach_m(camera, found, margin_m)
+    return abs(step) > slack_m + _reach_m(camera, found, margin_m) + APART * other.depth_m

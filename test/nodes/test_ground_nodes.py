@@ -13,18 +13,19 @@ from ptctr_vio import measurements as m
 from ptctr_vio.geodesy import Fix
 from ptctr_vio.memory.store import read
 from ptctr_vio.messages.decode import stamp_of
+from ptctr_vio.simulation.flight import START
 
 
 @pytest.mark.long
 def test_ground_that_a_killed_node_saved_places_the_next_flight(rig, tmp_path):
     flight = pictured(circuit([(110, 0), (0, 0)], 3600.0), 1)
-    out = [each for each in flight if 6 < seconds(each) < 24 or isinstance(each, m.CameraInfo)]
+    out = [each for each in flight if seconds(each) < 24]
     with Rig() as first:
         (live := Live(first, save_ground=tmp_path / "ground.db")).play(out, 0.2)
         for process in (*live.localizer().children(), live.localizer()):
             process.kill()
     stamps = [keyframe.stamp for keyframe, *_ in read(tmp_path / "ground.db")]
-    assert max(stamps) > out[-1].stamp - 5 * m.SECOND
+    assert max(stamps) > START + 19 * m.SECOND
 
     back = [e for e in flight if seconds(e) > 26 and e.topic != "gps"]
     live = Live(rig, known_ground=tmp_path / "ground.db")

@@ -8,7 +8,6 @@ from flying import SHARED, needs_shared
 from rewriting import contents
 from scipy.spatial.transform import Rotation
 
-from benchmarks.flights import direction_errors_deg
 from ptctr_vio.messages.decode import quaternion_of
 
 TABLE = """image,time_s,altitude_m,distance_m,roll_deg,pitch_deg,heading_deg,range_m
@@ -89,5 +88,5 @@ def test_seneca(tmp_path):
     result = from_pixels("seneca", tmp_path)
     assert result.frames == 84
     assert result.frames_by_status["vision"] >= 72
-    assert np.median(direction_errors_deg(result.folder)) <= 7.8
-    assert result.final_nees < 11.8
+    assert result.rmse_m < 0.015 * result.distance_m
+    assert result.share_within_3_sigma >= 0.9

@@ -54,8 +54,8 @@ def test_laps_add_neither_error_nor_keyframes_nor_certainty():
 
 
 def test_a_slow_drag_of_gps_is_exposed():
-    lingering = pictured(circuit([*THERE_AND_BACK[:3]] * 3, 3600.0), 1)
-    samples = spoofed(lingering, lambda t: 0.1j * max(t - 30.0, 0.0))
+    far = pictured(circuit([(400, 0), (400, 60), (350, 0), (0, 0)], 3600.0), 0)
+    samples = spoofed(far, lambda t: 0.25 * max(t - 30.0, 0.0))
     forgetful, result = outcome(samples, remember_ground=False), outcome(samples)
     assert (forgetful.blamed, result.blamed) == (set(), {"gps"})
     assert result.errors_m[-1] < 0.3 * forgetful.errors_m[-1] and result.nees[-1] < 11.8

@@ -90,9 +90,7 @@ class Odometer(Source):
         metres, variance = metres - x[at.BIAS] * dt, state.settings.distance_noise**2 * dt
         along, by_bias = unit(state.step), dt
         if state.seen:
-            along *= copysign(
-                1.0, (along * state.held.step.conjugate()).real
-            )  # The depth is positive.
+            along *= copysign(1.0, (along * state.held.step.conjugate()).real)  # A positive depth.
             # Noise across a step lengthens it, by half the direction's variance.
             metres *= 1.0 + 0.5 * state.seen.direction_variance
             by_bias *= _jitter(state)
@@ -108,14 +106,16 @@ class Odometer(Source):
             state.counted_course = along
         value = metres - (state.step / along).real
         terms = {at.STEP_EAST: along.real, at.STEP_NORTH: along.imag, at.BIAS: by_bias}
+        # Where the step may have gone any way, its length is a circle, and tells of no wind.
+        across = x.row({at.STEP_EAST: -along.imag, at.STEP_NORTH: along.real})
+        aside = float(across @ x.covariance @ across) * (not state.seen)
+        if is_adrift := aside > (ADRIFT * metres) ** 2:
+            variance += min(aside, metres**2)
         residual = x.residual(value, terms, variance)
         is_far = is_trusted and abs(residual.sigmas) > GATE
         if is_far and not state.seen and not motion.is_sudden(state, metres, variance):
             motion.free_step(state, along, value)
             residual = x.residual(value, terms, variance)
-        # Where the step may have gone any way, its length says nothing of the wind.
-        across = x.row({at.STEP_EAST: -along.imag, at.STEP_NORTH: along.real})
-        is_adrift = not state.seen and across @ x.covariance @ across > (ADRIFT * metres) ** 2
         ratio = 1.0 + value / (abs(state.step) + 1e-3)
         return gated(state, residual, is_trusted, ratio, at.BEFORE_WIND if is_adrift else None)
 
