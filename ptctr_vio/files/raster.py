@@ -13,20 +13,32 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from ptctr_vio.errors import InputError
 
 MAX_MOSAIC_BYTES, MAX_NESTING = 50_000_000, 4
-# GDAL's other drivers include some that fetch from servers.
 _DRIVERS = {
     **dict.fromkeys((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), "GTiff"),
     b"\x89PNG": "PNG",
     b"\xff\xd8\xff": "JPEG",
     b"\0\0\0\x0cjP": "JP2OpenJPEG",
+    b"SQLite format 3": "MBTiles",
 }
+_GEOPACKAGE = b"GP"  # How its application id begins.
+_ONLINE_DRIVERS = (
+    "HTTP WMS WMTS WCS WFS OAPIF OGCAPI CSW DAAS EEDA EEDAI PLMOSAIC PLSCENES STACIT STACTA "
+    "NGW GTI GeoJSON GeoJSONSeq TopoJSON ESRIJSON MVT netCDF HDF5 HDF5Image "
+    "PostGISRaster TileDB JPIPKAK ECW"
+)
 _NAMES_A_FILE = ("sourcefilename", "sourcedataset", "dempath")
 _OFFLINE = {
     "GDAL_CACHEMAX": 32 * 2**20,
     "GDAL_MAX_DATASET_POOL_SIZE": 16,
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "GDAL_VRT_ENABLE_PYTHON": "NO",
+    **dict.fromkeys(("GDAL_HTTP_PROXY", "GDAL_HTTPS_PROXY"), "none://none"),  # curl refuses it.
 }
+
+# A raster can name others in many ways, and GDAL opens those with any driver that it has. It loads
+# its drivers once in a process, so that is done here, without those that can fetch.
+with rasterio.Env(GDAL_SKIP=_ONLINE_DRIVERS):
+    pass
 
 
 @contextmanager
@@ -56,11 +68,13 @@ def _driver(path: Path, nesting: int, seen: set[Path]) -> str:
     with path.open("rb") as file:
         head = file.read(1024)
     driver = next((name for magic, name in _DRIVERS.items() if head.startswith(magic)), None)
+    if driver == "MBTiles" and head[68:70] == _GEOPACKAGE:
+        driver = "GPKG"
     if driver is not None:
         _check_whole(path, driver)
         return driver
     if b"<VRTDataset" not in head:
-        raise InputError(f"{path} is no GeoTIFF, VRT, JPEG 2000, PNG or JPEG")
+        raise InputError(f"{path} is no GeoTIFF, VRT, MBTiles, GeoPackage, JPEG 2000, PNG or JPEG")
     if not nesting or path.stat().st_size > MAX_MOSAIC_BYTES:
         raise InputError(f"{path} is a mosaic over 50 MB, or more than {MAX_NESTING} deep")
     for part in _parts(path):
@@ -89,6 +103,10 @@ def _check_whole(path: Path, driver: str) -> None:
     """A download that was cut off lacks its end, where the last pixel is."""
     try:
         with offline(), rasterio.open(path.resolve(), driver=driver) as dataset:
+            if not dataset.count:
+                raise InputError(
+                    f"{path} holds no raster, or several; take one with gdal_translate"
+                )
             corner = (dataset.height - 1, dataset.height), (dataset.width - 1, dataset.width)
             dataset.read(dataset.count, window=corner)
     except RasterioError as error:

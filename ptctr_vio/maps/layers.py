@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+from pyproj import CRS
 from rasterio.enums import ColorInterp
 from rasterio.windows import Window
 
@@ -14,7 +15,7 @@ from ptctr_vio.measurements import Floats
 _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
 _VISIBLE = re.compile(r"(^|[_ ])(b0?[234]|red|green|blue)$", re.IGNORECASE)  # Landsat, Sentinel.
 LOWEST_M, HIGHEST_M = -500.0, 9000.0  # Anything else stands for no data.
-FOOT_M = 0.3048
+FOOT_M, _UNITS_M = 0.3048, {"dm": 0.1, "cm": 0.01, "mm": 0.001}
 SAMPLE = 256
 STEEPEST = 1.5  # No land has a median slope above this; a picture read as heights does.
 SMOOTH = 0.06  # The curvature of heights is under this share of their spread; a picture's is over.
@@ -31,6 +32,11 @@ class Brightness(Raster):
             or [band for band, kind in kinds.items() if kind in _COLOURS]
             or [band for band, kind in kinds.items() if kind is not ColorInterp.alpha]
         )[:3]
+        self.alpha = next((band for band, kind in kinds.items() if kind is ColorInterp.alpha), None)
+        if kinds[1] is ColorInterp.palette:
+            table = dataset.colormap(1)
+            colours = np.array([table.get(index, (0,) * 4) for index in range(max(table) + 1)])
+            self.palette = np.where(colours[:, 3] > 0, colours[:, :3].mean(axis=1), np.nan)
 
     def meaning(self, stored: Floats) -> Floats:
         """Pure black is the margin of a scene, whether or not the file says so."""
@@ -49,14 +55,16 @@ class Brightness(Raster):
 class Heights(Raster):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        is_in_feet = (self.dataset.units[0] or "").lower() in (
-            "ft",
-            "foot",
-            "feet",
-            "us survey foot",
-        )
-        unit = FOOT_M if is_in_feet else 1.0
+        unit = self._unit_m()
         self._scale, self._offset = unit * self.dataset.scales[0], unit * self.dataset.offsets[0]
+
+    def _unit_m(self) -> float:
+        """As the band states it, or else its vertical reference, or else like its grid's."""
+        if stated := (self.dataset.units[0] or "").lower():
+            return FOOT_M if re.search(r"\bft|f(oo|ee)t", stated) else _UNITS_M.get(stated, 1.0)
+        axes = CRS.from_wkt(self.dataset.crs.to_wkt()).axis_info
+        upward = (each.unit_conversion_factor for each in axes if each.direction == "up")
+        return next(upward, self.grid_unit_m)
 
     def meaning(self, stored: Floats) -> Floats:
         metres = stored * np.float32(self._scale) + np.float32(self._offset)

@@ -18,12 +18,15 @@ from ptctr_vio.maps.grid import Grid
 from ptctr_vio.measurements import Floats, Points
 
 KNOTS = 9  # Points along a grid's side that are projected exactly; the rest are interpolated.
+SAMPLES = 4
 
 
 class Raster:
     def __init__(self, path: Path) -> None:
         self.path, self.dataset = path, open_raster(path)
         self.bands = [1]
+        self.alpha: int | None = None
+        self.palette: Floats | None = None  # What each stored index stands for.
         network.set_network_enabled(False)
         try:
             crs = CRS.from_wkt(self.dataset.crs.to_wkt()).to_2d()
@@ -31,6 +34,7 @@ class Raster:
         except ProjError as error:
             raise InputError(f"{path} has a reference system that is not of the Earth") from error
         self._is_in_degrees = crs.is_geographic
+        self.grid_unit_m = 1.0 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
         self._middle = complex(self.dataset.width, self.dataset.height) / 2
         centre, *sides = (self._fix(self._middle + step) for step in (0, 1, 1j))
         if not centre.is_valid:
@@ -63,22 +67,37 @@ class Raster:
 
     def read(self, window: Window, height: int, width: int) -> Floats:
         """The mean of its bands. Raise BadMessage where the file has gone bad."""
-        shape = len(self.bands), height, width
         try:
             with offline():
-                bands = self.dataset.read(
-                    self.bands,
-                    window=window,
-                    out_shape=shape,
-                    resampling=Resampling.average,
-                    masked=True,
-                )
+                if self.palette is None:
+                    stored = self._averaged(self.bands, window, height, width)
+                else:
+                    stored = self._looked_up(self.palette, window, height, width)
+                if self.alpha:
+                    stored[~(self._averaged([self.alpha], window, height, width) > 0.0)] = np.nan
         except RasterioError as error:
             raise BadMessage("a part of the file is damaged") from error
         with np.errstate(all="ignore"):
-            values = self.meaning(bands.data.astype(np.float32).mean(axis=0))
-        is_void = np.ma.getmaskarray(bands).all(axis=0) | ~np.isfinite(values)
-        return np.where(is_void, np.float32(np.nan), values)
+            values = self.meaning(stored)
+        return np.where(np.isfinite(values), values, np.float32(np.nan))
+
+    def _averaged(self, bands: list[int], window: Window, height: int, width: int) -> Floats:
+        how = {"resampling": Resampling.average, "masked": True}
+        stored = self.dataset.read(
+            bands, window=window, out_shape=(len(bands), height, width), **how
+        )
+        with np.errstate(all="ignore"):
+            mean = stored.data.astype(np.float32).mean(axis=0)
+        return np.where(np.ma.getmaskarray(stored).all(axis=0), np.float32(np.nan), mean)
+
+    def _looked_up(self, palette: Floats, window: Window, height: int, width: int) -> Floats:
+        """Indices cannot be averaged, so a few are read for each cell, and their colours are."""
+        shape = min(SAMPLES * height, window.height), min(SAMPLES * width, window.width)
+        stored = self.dataset.read(1, window=window, out_shape=shape, masked=True)
+        values = np.where(
+            np.ma.getmaskarray(stored), np.nan, palette.take(stored.data, mode="clip")
+        )
+        return cv2.resize(values.astype(np.float32), (width, height), interpolation=cv2.INTER_AREA)
 
     def meaning(self, stored: Floats) -> Floats:
         return stored

@@ -1,16 +1,23 @@
 """Rasters as people download them, and those that cannot be used."""
 
+import re
+import runpy
 import socket
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 from commands import run
+from flying import SHARED, needs_shared
+from rasterio.enums import ColorInterp
 from rasterio.transform import from_origin
 from rasterio.warp import Resampling, calculate_default_transform, reproject
 
 from benchmarks.map_cost import mosaic
-from ptctr_vio.errors import InputError
+from benchmarks.valley import CENTRE_DEG, MAPS
+from ptctr_vio.errors import BadMessage, InputError
 from ptctr_vio.geodesy import Fix
 from ptctr_vio.maps.grid import Grid
 from ptctr_vio.maps.layers import Brightness, Heights, open_layers
@@ -68,6 +75,93 @@ def test_a_mosaic_of_local_files(tmp_path):
     check(Heights(mosaic(written(tmp_path / "a.tif"), tmp_path, 9000.0)))
 
 
+@pytest.mark.parametrize("driver", ["MBTiles", "GPKG"])
+def test_tiles_in_a_database(tmp_path, driver):
+    source = written(tmp_path / "a.tif", "EPSG:3857", "uint8", 3)
+    with rasterio.Env():
+        rasterio.shutil.copy(
+            source, path := tmp_path / f"map.{driver.lower()}", driver, TILE_FORMAT="PNG"
+        )
+    check(Brightness(path))
+
+
+def test_a_colour_table(tmp_path):
+    order = np.random.default_rng(0).permutation(256)
+    indices = order[waves(AXIS_M, -AXIS_M[:, None]).round().astype(int)]
+    path = written(tmp_path / "a.tif", dtype="uint8", values=indices, photometric="palette")
+    with rasterio.open(path, "r+") as file:
+        file.write_colormap(
+            1, {int(index): (grey,) * 3 + (255,) for grey, index in enumerate(order)}
+        )
+    check(Brightness(path))
+
+
+@pytest.mark.parametrize(("count", "dtype"), [(2, "uint8"), (4, "uint16"), (5, "float32")])
+def test_what_an_alpha_band_hides_is_not_a_number(tmp_path, count, dtype):
+    with rasterio.open(written(tmp_path / "a.tif", dtype=dtype, count=count), "r+") as file:
+        file.colorinterp = [*file.colorinterp[:-1], ColorInterp.alpha]
+        file.write(np.tile((AXIS_M > 0) * 255, (300, 1)).astype(dtype), count)
+    row = Brightness(tmp_path / "a.tif").on(Grid(PLACE, 100.0, 10))[10]
+    assert np.isnan(row[:9]).all() and np.isfinite(row[12:]).all()
+
+
+@pytest.mark.parametrize(
+    ("crs", "unit", "gain"),
+    [
+        ("+proj=tmerc +lon_0=8 +datum=WGS84 +units=us-ft", "", 1 / 0.3048),
+        ("+proj=tmerc +lon_0=8 +datum=WGS84 +units=us-ft", "metre", 1.0),
+        ("EPSG:32632+6360", "", 1 / 0.3048),
+        ("EPSG:4326", "Foot_US", 1 / 0.3048),
+        ("EPSG:4326", "cm", 100.0),
+    ],
+)
+def test_heights_in_other_units(tmp_path, crs, unit, gain):
+    path = written(tmp_path / "a.tif", crs, gain=gain)
+    if unit:
+        with rasterio.open(path, "r+") as file:
+            file.units = [unit]
+    check(Heights(path))
+
+
+def names_a_server(kind, folder, address):
+    service = f"<GDAL_WMTS><GetCapabilitiesUrl>{address}</GetCapabilitiesUrl></GDAL_WMTS>"
+    path = written(folder / "a.tif")
+    if kind == "tag":
+        with rasterio.open(path, "r+") as file:
+            file.update_tags(ns="OVERVIEWS", OVERVIEW_FILE=address)
+    elif kind == "sidecar":
+        (folder / "a.tif.ovr").write_text(service)
+    else:
+        path = mosaic(path, folder, 100.0)
+        text = path.read_text()
+        if kind == "attribute":
+            text = re.sub(
+                "><SourceFilename.*?</SourceFilename>", f' SourceFilename="{address}">', text
+            )
+        else:
+            text = text.replace("<VRTDataset", '<VRTDataset xmlns="x"').replace(
+                "a_0_0.tif", address
+            )
+        path.write_text(text.replace('relativeToVRT="1"', ""))
+    return path
+
+
+@pytest.mark.parametrize("prefix", ["", "/vsicurl/", "/vsicurl_streaming/", "WMS:"])
+@pytest.mark.parametrize("kind", ["tag", "sidecar", "attribute", "xmlns"])
+def test_no_raster_makes_a_request(tmp_path, monkeypatch, kind, prefix):
+    monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "1")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.setblocking(False)
+        path = names_a_server(
+            kind, tmp_path, f"{prefix}http://127.0.0.1:{server.getsockname()[1]}/a"
+        )
+        with suppress(InputError, BadMessage):
+            Brightness(path).on(Grid(PLACE, 100.0, 10))
+        with pytest.raises(BlockingIOError):
+            server.accept()
+
+
 def test_no_data_and_the_edge_are_not_a_number(tmp_path):
     values = waves(AXIS_M, AXIS_M[:, None])
     values[:, :100] = -32768
@@ -123,3 +217,18 @@ def test_a_raster_that_cannot_be_used_stops_the_replay(bag, tmp_path, kind, mess
     options = "--params", tmp_path / "p.yaml", "--out", tmp_path / "out"
     assert message in run("replay", bag, *options, status=2)
     assert not (tmp_path / "out").exists()
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "layer", "original", "tolerance"),
+    [
+        ("colour_table", Brightness, "sentinel2", 4.0),
+        ("terrain_in_feet", Heights, "terrain", 0.01),
+    ],
+)
+def test_reported_files_read_as_their_originals(tmp_path, name, layer, original, tolerance):
+    runpy.run_path(str(SHARED / "reported.py"))[name](tmp_path)
+    theirs, plain = layer(tmp_path / f"{name}.tif"), layer(MAPS / f"{original}.tif")
+    grid = Grid(Fix(*CENTRE_DEG), 30.0, 50)
+    assert np.abs(theirs.on(grid) - plain.on(grid)).mean() < tolerance
