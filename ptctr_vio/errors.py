@@ -5,6 +5,7 @@ INTERRUPTED = 130
 _PACKAGES = {
     **dict.fromkeys(("rosbags", "backports", "lz4"), "rosbags"),
     **{name: name for name in ("rasterio", "defusedxml", "pymavlink", "pyulog", "av")},
+    **dict.fromkeys(("pystac", "pystac_client", "requests", "urllib3"), "pystac-client"),
     "serial": "pyserial",
 }
 

@@ -2,9 +2,14 @@
 
 import argparse
 import math
+import re
+from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 
 from ptctr_vio import __version__
+
+CATALOGUE = "https://earth-search.aws.element84.com/v1"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -33,6 +38,8 @@ def parser() -> argparse.ArgumentParser:
     _out(record, "BAG")
 
     _import(command("import", "turn a video and a log, or a folder of photos, into a bag"))
+
+    _map(command("map", "fetch a map and terrain, and write the parameter file that names them"))
 
     replay = command("replay", "run the estimator over a bag, and write a report")
     replay.add_argument("bag", type=Path, help="a bag's folder, or a .mcap, .db3 or .bag file")
@@ -102,6 +109,46 @@ def field_of_view(text: str) -> float:
     return float(text)
 
 
+def place(text: str) -> tuple[float, float]:
+    try:
+        latitude, longitude = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError("must be degrees, such as -33.67,24.39") from None
+    return latitude, longitude
+
+
+def day(text: str) -> date:
+    if not re.fullmatch(r"20\d\d-\d\d-\d\d", text):
+        raise argparse.ArgumentTypeError("must be a day such as 2026-06-30")
+    return date.fromisoformat(text)
+
+
+def joined(argv: Sequence[str]) -> list[str]:
+    """argparse would take a southern latitude for an option."""
+    words = list(argv)
+    if "--around" in words[:-1]:
+        at = words.index("--around")
+        words[at : at + 2] = [f"--around={words[at + 1]}"]
+    return words
+
+
+def _map(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--around", type=place, required=True, metavar="LAT,LON", help="the middle, in degrees")
+    add("--radius", type=float, required=True, metavar="KM", help="from there to each side")
+    add(
+        "--date",
+        type=day,
+        default=date.today(),
+        help="for the season; default: today",
+    )
+    add("--tiles", metavar="URL", help="in place of Sentinel-2: an address with {z}, {x} and {y}")
+    add("--zoom", type=int, default=17, help="of those tiles; default: 17, about a metre a pixel")
+    add("--credit", metavar="TEXT", help="as their provider asks for it; default: its host")
+    add("--catalogue", default=CATALOGUE, metavar="URL", help="a STAC API; default: Earth Search")
+    _out(command, "FOLDER")
+
+
 def _import(command: argparse.ArgumentParser) -> None:
     add, camera = command.add_argument, command.add_mutually_exclusive_group().add_argument
     add("source", type=Path, metavar="VIDEO|FOLDER", help="an MP4, MOV or MKV file, or photos")
@@ -128,7 +175,7 @@ def _scenario(command: argparse.ArgumentParser) -> None:
     add(
         "--scenario",
         default="trj1",
-        help="trj1 (default), trj2, trj3, field, drone, mapped, or a YAML file",
+        help="trj1 (default), trj2, trj3, field, drone, wing, copter, homing, mapped, or a file",
     )
     add("--seed", type=int, default=0, help="default: 0")
     add("--no-noise", action="store_true", help="perfect sensors")

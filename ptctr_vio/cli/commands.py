@@ -13,7 +13,7 @@ from ptctr_vio.signals import held
 
 
 def run(arguments: Namespace) -> int:
-    commands = {"sim": _sim, "record": _record, "import": _import, "replay": _replay}
+    commands = {"sim": _sim, "record": _record, "import": _import, "replay": _replay, "map": _map}
     return commands.get(arguments.command, _trials)(arguments)
 
 
@@ -69,6 +69,22 @@ def _import(arguments: Namespace) -> int:
     print(f"Wrote {counts['image']:,} {kind} to {arguments.out}")
     if counts["gps"]:
         print(f"Next: ptctr-vio replay {arguments.out} --deny-gps SECONDS --out DIR")
+    return 0
+
+
+def _map(arguments: Namespace) -> int:
+    with held():
+        from ptctr_vio.fetching import folder, web
+        from ptctr_vio.fetching.area import Area
+        from ptctr_vio.fetching.tiles import Tiles
+        from ptctr_vio.geodesy import Fix
+
+    area, picture = Area.around(Fix(*arguments.around), arguments.radius), arguments.date
+    if arguments.tiles:
+        credit = arguments.credit or f"Tiles from {web.host(arguments.tiles)}"
+        picture = Tiles(arguments.tiles, arguments.zoom, area), credit
+    folder.fetch(area, arguments.out, arguments.overwrite, arguments.catalogue, picture, print)
+    print(f"Wrote {arguments.out}. To use it, add --params {arguments.out / 'params.yaml'}")
     return 0
 
 

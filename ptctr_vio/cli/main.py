@@ -16,9 +16,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             signal.signal(number, signal.default_int_handler)
     try:
         with held():
-            from ptctr_vio.cli.arguments import parser
+            from ptctr_vio.cli.arguments import joined, parser
 
-            arguments = parser().parse_args(argv)
+            arguments = parser().parse_args(joined(sys.argv[1:] if argv is None else argv))
             from ptctr_vio.cli import commands
         return commands.run(arguments)
     except (InputError, OSError) as error:
