@@ -33,7 +33,8 @@ class PlaceClient:
 
     def start_afresh(self) -> None:
         self._pending: Future[Answer] | None = None
-        self._asked_at, self._is_slow = 0, False  # Answers come late, as they do in flight.
+        self._previews: dict[int, Future[Answer]] = {}  # Of photos that are not yet frames.
+        self._is_slow = False  # Answers come late, as they do in flight.
         self._lens: Lens | None = None
         self._heard: dict[str, Innovation] = {}
         self._map_fix: Fix | None = None
@@ -51,10 +52,11 @@ class PlaceClient:
         self._pictures = [*self._pictures, picture][
             -min(KEPT_PICTURES, KEPT_BYTES // (size + 1) + 2) :
         ]
-        is_free = self._is_slow and self._pending is None
+        is_free = self._is_slow and all(each.done() for each in self._previews.values())
         if is_free and self.ground and fusion and self._lens:
-            sighting = self.ground.preview(fusion, self._lens, picture)
-            self._put(Query(picture.stamp, sighting=sighting))
+            self._previews = dict([*self._previews.items()][-1:])
+            if sighting := self.ground.preview(fusion, self._lens, picture):
+                self._previews[picture.stamp] = self._ask(Query(picture.stamp, sighting=sighting))
 
     def ask(self, fusion: Supervisor, lens: Lens | None) -> None:
         """Call after every frame."""
@@ -65,8 +67,8 @@ class PlaceClient:
             if client:
                 client.follow(fusion)
         self.collect(fusion)
-        if not self.is_busy and self._asked_at > state.frame.stamp:  # That photo's stamp was wild.
-            self._pending = None
+        if (preview := self._previews.pop(state.frame.stamp, None)) and preview.done():
+            self._hear(fusion, preview.result())
         if self._pending is not None:
             return
         query = Query(
@@ -82,9 +84,11 @@ class PlaceClient:
 
     def collect(self, fusion: Supervisor) -> None:
         """Apply the answer to its own frame, if it has come."""
-        if self._pending is None or self.is_busy or self._asked_at > fusion.state.frame.stamp:
-            return
-        answer, self._pending = self._pending.result(), None
+        if self._pending is not None and self._pending.done():
+            answer, self._pending = self._pending.result(), None
+            self._hear(fusion, answer)
+
+    def _hear(self, fusion: Supervisor, answer: Answer) -> None:
         for fault in (*answer.faults, *(answer.of_map.faults if answer.of_map else ())):
             self._log.fault(*fault)
         if self.maps and answer.of_map:
@@ -98,7 +102,7 @@ class PlaceClient:
 
     def _put(self, query: Query) -> None:
         if any(query[1:]):
-            self._pending, self._asked_at = self._ask(query), query.stamp
+            self._pending = self._ask(query)
             self._is_slow = self.is_busy
 
     def finish(self, fusion: Supervisor) -> None:

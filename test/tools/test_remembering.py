@@ -1,5 +1,6 @@
 """Flights over ground that this flight or an earlier one has seen."""
 
+from concurrent.futures import Future
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from flying import SHARED, flown_late, needs_shared, seconds, shifted, without
 from benchmarks import circuits, ground, outside
 from benchmarks.circuits import SQUARE, circuit, outcome, pictured, saved
 from ptctr_vio import measurements as m
+from ptctr_vio.estimation.localizer import Localizer
+from ptctr_vio.evaluation.offline import AtOnce
 from ptctr_vio.geodesy import Fix
 from ptctr_vio.memory.store import read
 from ptctr_vio.settings import LocalizerSettings
@@ -82,6 +85,27 @@ def test_a_wild_stamp_on_a_picture_costs_only_that_picture(flight):
     samples = [*flight[:at], shifted(flight[at], 3600), *flight[at:]]
     localizer, _ = flown_late(samples, LocalizerSettings(), 1)
     assert localizer.facts()["ground"]["recognitions"] > 10
+
+
+def test_a_photo_after_a_gap_is_recognised_while_it_is_tracked(flight):
+    """Its landmarks come after the answer, as they do from the real tracker."""
+    settings, waiting, sigmas_m = LocalizerSettings(), [], []
+    answer = AtOnce(settings)
+
+    def ask(query):
+        waiting.append((Future(), answer(query).result()))
+        return waiting[-1][0]
+
+    localizer = Localizer(settings, ask=ask)
+    for sample in blinded(without(flight, "gps", "ground_truth"), 26, 36):
+        sigmas_m += [
+            sum(e.covariance[:2]) ** 0.5 for e in localizer.push(sample) if seconds(e) > 36
+        ]
+        while waiting:
+            future, result = waiting.pop()
+            future.set_result(result)
+        localizer.collect()
+    assert sigmas_m[0] < 15.0
 
 
 def test_known_ground_places_a_flight_and_is_doubted_against_gps(flight, tmp_path):
