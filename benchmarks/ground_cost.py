@@ -26,7 +26,8 @@ from ptctr_vio.settings import LocalizerSettings
 
 COUNTS = 1_000, 10_000
 CAMERA = {"rate_hz": 4, "size_px": [640, 480], "focal_px": 450}
-SURVEY = [(x, y) for row in range(3) for y in [50 * row] for x in (0, 250)[:: (-1) ** row]][1:]
+# It is smaller than the made-up ground, which repeats itself after 200 m.
+SURVEY = [(x, y) for row in range(3) for y in [50 * row] for x in (0, 130)[:: (-1) ** row]][1:]
 
 
 def run() -> Iterator[str]:
@@ -51,7 +52,7 @@ def _asked(samples: list[m.Stamped]) -> tuple[list[Query], Atlas]:
     for sample in samples:
         if not isinstance(sample, m.Truth):
             localizer.push(sample)
-    return [each for each in queries if each.sighting][-40:], ask.places.atlas
+    return [each for each in queries if each.sighting][-25:], ask.places.atlas
 
 
 def _area_km2(atlas: Atlas, cell_m: float = 2.0) -> float:
@@ -98,7 +99,7 @@ def _cost(path: Path, queries: list[Query]) -> list[str]:
     milliseconds = 1e3 * (process_time() - started) / len(queries)
     with Rig() as rig:
         node = psutil.Process(rig.start("localizer", known_ground=path).pid)
-        rig.wait(rig.listen("/diagnostics", DIAGNOSTICS).__len__, 120.0)
+        rig.wait(rig.listen("/diagnostics", DIAGNOSTICS).__len__, 600.0)
         peak_kb = sum(_peak_kb(each) for each in (node, *node.children()))
     sizes = (f"{figure(each)} MB" for each in (peak_kb / 1024, path.stat().st_size / 1e6))
     return [f"{figure(milliseconds)} ms", f"{found} of {len(queries)}", *sizes]
