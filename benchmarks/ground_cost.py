@@ -27,7 +27,7 @@ from ptctr_vio.settings import LocalizerSettings
 COUNTS = 1_000, 10_000
 CAMERA = {"rate_hz": 4, "size_px": [640, 480], "focal_px": 450}
 # It is smaller than the made-up ground, which repeats itself after 200 m.
-SURVEY = [(x, y) for row in range(3) for y in [50 * row] for x in (0, 130)[:: (-1) ** row]][1:]
+SURVEY = [(x, y) for row in range(3) for y in [35 * row] for x in (0, 90)[:: (-1) ** row]][1:]
 
 
 def run() -> Iterator[str]:
