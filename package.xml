@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>ptctr_vio</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Where a UAV is without GPS, from a downward camera and the Ptctr method</description>
   <maintainer email="maintainers@example.org">ptctr_vio maintainers</maintainer>
   <license>Apache-2.0</license>
@@ -18,6 +18,7 @@
   <exec_depend>ros2bag</exec_depend>
   <exec_depend>ros2launch</exec_depend>
   <exec_depend>rosbag2_storage_default_plugins</exec_depend>
+  <exec_depend>rosbag2_storage_mcap</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>rviz2</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>

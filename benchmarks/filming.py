@@ -117,7 +117,7 @@ def write_video(
         container.metadata.update(tags or {})
         options = {"preset": "ultrafast", "crf": "26", "x265-params": "log-level=none"}
         stream = container.add_stream(codec, round(RATE_HZ), options, pix_fmt=pixels)
-        stream.height, stream.width = first[1].shape
+        stream.codec_context.height, stream.codec_context.width = first[1].shape
         stream.time_base = stream.codec_context.time_base = Fraction(1, 1000)
         if quarters:
             stream.set_display_rotation(90 * quarters)

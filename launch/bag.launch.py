@@ -2,7 +2,15 @@
 
 from launch.actions import ExecuteProcess, Shutdown
 
-from ptctr_vio.nodes.launching import SETTINGS, described, node, parameters_of, require
+from ptctr_vio.nodes.launching import (
+    ENDING,
+    SETTINGS,
+    described,
+    node,
+    once_listening,
+    parameters_of,
+    require,
+)
 from ptctr_vio.settings import as_ros_values
 
 ARGUMENTS = {
@@ -25,11 +33,13 @@ def processes(given):
     nodes = {"localizer": as_ros_values(settings.localizer) | {"state_file": ""}}
     if given["track"].lower() == "true":
         nodes["tracker"] = as_ros_values(settings.paced_tracker)
-    play = ["ros2", "bag", "play", given["bag"], "--clock", "100", "--delay", "3"]
-    return [
-        *(
-            node(name, values | {"use_sim_time": True}, given["namespace"], on_exit=Shutdown())
-            for name, values in nodes.items()
-        ),
-        ExecuteProcess(cmd=[*play, "--rate", given["rate"]], output="screen", on_exit=Shutdown()),
+    started = [
+        node(name, values | {"use_sim_time": True}, given["namespace"], on_exit=Shutdown())
+        for name, values in nodes.items()
     ]
+    # The delay is for DDS, to match the player's new publishers with the nodes.
+    play = "ros2", "bag", "play", given["bag"], "--clock", "100", "--delay", "3"
+    player = ExecuteProcess(
+        cmd=[*play, "--rate", given["rate"]], output="screen", on_exit=Shutdown(), **ENDING
+    )
+    return [once_listening(started, player), *started]

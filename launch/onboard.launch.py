@@ -5,6 +5,7 @@ from pathlib import Path
 
 from launch.actions import LogInfo
 
+from ptctr_vio import libraries
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.files.schema import build
 from ptctr_vio.nodes.launching import SETTINGS, described, node, parameters_of
@@ -77,6 +78,7 @@ def check(settings, autopilot):
     Tracker(settings.tracker)
     Places(settings.localizer, settings.localizer.save_ground).close()
     if autopilot is not None:
+        libraries.require("the link", "pymavlink", "pyserial")
         from ptctr_vio.autopilot.link import Link
 
         Link(autopilot, print)

@@ -11,7 +11,7 @@ from launch.actions import Shutdown
 from launch_ros.actions import Node
 
 from ptctr_vio.files.schema import build
-from ptctr_vio.nodes.launching import SETTINGS, described, node, parameters_of, require
+from ptctr_vio.nodes.launching import ENDING, SETTINGS, described, node, parameters_of, require
 from ptctr_vio.settings import SimulatorSettings, as_ros_values
 from ptctr_vio.simulation.own_map import with_own_map
 from ptctr_vio.simulation.scenario import load_scenario
@@ -34,12 +34,13 @@ def nodes(given):
     atexit.register(shutil.rmtree, scratch)
     parameters = with_own_map(parameters_of(given), scenario, simulator.seed, scratch)
     settings = parameters.for_simulation(simulator.render or scenario.is_rendered, scratch)
-    settings["simulator"] = as_ros_values(simulator)
-    # After Ctrl-C the simulator still has its results to write.
-    actions = [node(*each, on_exit=Shutdown(), sigterm_timeout="30") for each in settings.items()]
+    actions = [node(*each, on_exit=Shutdown()) for each in settings.items()]
+    # It ends in time by itself, and must not be killed while it writes its frames.
+    values = as_ros_values(simulator)
+    actions.append(node("simulator", values, on_exit=Shutdown(), sigterm_timeout="30"))
     if given["rviz"].lower() in ("true", "1"):
         require("rviz2", "rviz:=true")
         layout = get_package_share_path("ptctr_vio") / "config" / "sim.rviz"
         options = {"arguments": ["-d", str(layout)], "parameters": [{"use_sim_time": True}]}
-        actions.append(Node(package="rviz2", executable="rviz2", **options))
+        actions.append(Node(package="rviz2", executable="rviz2", **options, **ENDING))
     return actions

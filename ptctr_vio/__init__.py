@@ -1,3 +1,3 @@
 """Visual-inertial localization of a UAV with the Ptctr continuation method."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

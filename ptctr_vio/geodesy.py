@@ -5,7 +5,7 @@ tangent plane, and a latitude and longitude follow from it only by retracing tho
 """
 
 from cmath import rect
-from math import atan2, degrees, radians
+from math import atan2, degrees, nan, radians
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +46,8 @@ class Fix(NamedTuple):
 class Place(NamedTuple):
     fix: Fix
     covariance: tuple[float, float, float]  # East, north, and east with north, in square metres.
+    altitude_m: float = nan  # Above the ellipsoid, which only GPS tells.
+    altitude_variance: float = 1e8
 
 
 class Anchor(NamedTuple):

@@ -85,6 +85,7 @@ class CameraInfo(Stamped):
 class Altitude(Stamped):
     topic = "altitude"
     metres: float
+    is_from_gps: bool = False  # A receiver's height stands in for an altimeter's.
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,7 @@ class RawImu(Stamped):
 @dataclass(frozen=True)
 class Range(Stamped):
     topic = "range"
-    metres: float  # Infinite where the beam found no ground.
+    metres: float  # As in REP 117: +inf where the beam found nothing, and -inf where too close.
     variance: float = 0.0
 
 
@@ -162,9 +163,10 @@ class Airspeed(Stamped):
 class Gps(Stamped):
     topic = "gps"
     fix: Fix
-    altitude_m: float = nan
+    altitude_m: float = nan  # Above the ellipsoid.
     variance: float = 0.0  # Of east and of north. Zero means unknown.
     up_variance: float = 0.0
+    above_sea_m: float = nan  # As an autopilot counts. NavSatFix has no place for it.
 
 
 @dataclass(frozen=True)
@@ -187,7 +189,6 @@ class Track(NamedTuple):
 
     stamp: int
     fix: Fix
-    up_m: float
     variance: float  # East and north together.
     velocity_mps: complex  # The mean since the frame before.
     climb_mps: float

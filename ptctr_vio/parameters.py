@@ -18,6 +18,7 @@ SCHEMAS: dict[str, type] = {
 }
 _FILES = ("calibration_file", "mask", "map", "terrain", "known_ground", "signing_key_file")
 _OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+Sections = dict[str, dict[str, Any]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Parameters:
     localizer: LocalizerSettings = dataclasses.field(default_factory=LocalizerSettings)
     tracker: TrackerSettings = dataclasses.field(default_factory=TrackerSettings)
     autopilot: AutopilotSettings = dataclasses.field(default_factory=AutopilotSettings)
+    # The file's own words, for any node, by the names of its sections.
+    sections: Sections = dataclasses.field(default_factory=dict, compare=False)
 
     @property
     def paced_tracker(self) -> TrackerSettings:
@@ -54,19 +57,24 @@ def read_parameters(file: Path | str | None, namespace: str | None = None) -> Pa
     document = read_yaml(path)
     try:
         sections = dict(_sections(document, "")) or {"/**": document}
-        parameters = Parameters(
-            *(build(SCHEMAS[node], _values(node, sections, namespace)) for node in SCHEMAS)
-        )
-    except (InputError, RecursionError) as error:
+        sections = {name: _beside(name, values, path) for name, values in sections.items()}
+        settings: list[Any] = [build(SCHEMAS[n], _values(n, sections, namespace)) for n in SCHEMAS]
+    except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return Parameters(*(_beside(getattr(parameters, node), path) for node in SCHEMAS))
+    return Parameters(settings[0], settings[1], settings[2], sections)
 
 
-def _beside(settings: Any, file: Path) -> Any:
+def is_for(section: str, *nodes: str) -> bool:
+    return section.rpartition("/")[2] in (*nodes, "*", "**")
+
+
+def _beside(section: str, values: Any, file: Path) -> dict[str, Any]:
     """A relative name of a file to read is looked for beside the parameter file first."""
-    names = {name: file.parent / value for name in _FILES if (value := getattr(settings, name, ""))}
-    found = {name: str(path.resolve()) for name, path in names.items() if path.is_file()}
-    return dataclasses.replace(settings, **found)
+    if not isinstance(values, dict):
+        raise InputError(f"ros__parameters of {section} must hold lines of 'name: value'")
+    names = [name for name in _FILES if is_for(section, *SCHEMAS) and values.get(name)]
+    paths = {name: file.parent / values[name] for name in names if isinstance(values[name], str)}
+    return values | {name: str(each.resolve()) for name, each in paths.items() if each.is_file()}
 
 
 def own_values(schema: type, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -78,6 +86,7 @@ def own_values(schema: type, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _sections(tree: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    has_branches = any(isinstance(each, dict) for each in tree.values())
     for key, branch in tree.items():
         if key == "ros__parameters":
             if len(tree) > 1:
@@ -90,12 +99,12 @@ def _sections(tree: Mapping[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]
             raise InputError(f"the settings of {key} must stand under its ros__parameters")
         elif isinstance(branch, dict) and branch and prefix.count("/") < 4:
             yield from _sections(branch, f"{prefix}/{str(key).strip('/')}")
-        elif any(isinstance(other, dict) for other in tree.values()) and branch is not None:
+        elif has_branches and branch is not None:
             raise InputError(f"'{key}' must stand under a node's name and ros__parameters")
 
 
 def _values(node: str, sections: dict[str, Any], namespace: str | None) -> dict[str, Any]:
-    if not any(name.rpartition("/")[2] in (*SCHEMAS, "*", "**") for name in sections):
+    if not any(is_for(name, *SCHEMAS) for name in sections):
         raise InputError(
             f"no section is for localizer, tracker, autopilot or /**: {', '.join(sections)}"
         )
@@ -105,10 +114,8 @@ def _values(node: str, sections: dict[str, Any], namespace: str | None) -> dict[
         space, _, last = name.rpartition("/")
         if last != node and difflib.get_close_matches(last.lower(), [node], cutoff=0.8):
             raise InputError(f"the section '{last}' is for no node; did you mean '{node}'?")
-        if last not in (node, "*", "**"):
+        if not is_for(name, node):
             continue
-        if not isinstance(section, dict):
-            raise InputError(f"ros__parameters of {name} must hold lines of 'name: value'")
         if space.strip("/*"):
             if namespace is not None and space.strip("/*") != namespace.strip("/"):
                 continue

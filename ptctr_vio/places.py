@@ -1,12 +1,13 @@
 """Answers the estimator's queries, from the map and from remembered ground."""
 
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from ptctr_vio import map_query
 from ptctr_vio.errors import BadMessage, InputError
+from ptctr_vio.libraries import require
 from ptctr_vio.memory.atlas import Atlas
 from ptctr_vio.memory.recogniser import Recogniser
 from ptctr_vio.memory.store import Store
@@ -22,10 +23,12 @@ class Places:
         """Without ``save_to``, the ground is kept in a temporary file."""
         self.matcher = None
         if settings.has_rasters:
-            from ptctr_vio.maps.matcher import MapMatcher  # Only those with maps need rasterio.
+            require("a map", "rasterio", "defusedxml")
+            from ptctr_vio.maps.matcher import MapMatcher
 
             self.matcher = MapMatcher(settings)
-        self._settings = settings
+        self._settings, self._save_to = settings, save_to
+        self.problem = ""  # Why `save_to` is not being written.
         self._start_faults: tuple[tuple[str, str], ...] | None = None
         self._recogniser = self._opened(save_to)
         is_placed = any(each.placing.fix for each in self.atlas.keyframes)
@@ -48,7 +51,9 @@ class Places:
         try:
             recognitions = self._ask_memory(query)
         except sqlite3.Error as error:  # Such as a full disk. What is saved stays, and serves.
-            faults.append(("save_ground", f"no more ground is remembered: {error}"))
+            file = self._save_to or f"a file in {tempfile.gettempdir()}"
+            cause = f"no more ground is remembered: {file} cannot be written: {error}"
+            faults.append(("save_ground", cause))
             self._faults = tuple(faults[-1:])
             self.atlas.stop_saving()
         return Answer(query.stamp, of_map, recognitions, len(self.atlas.keyframes), tuple(faults))
@@ -71,28 +76,40 @@ class Places:
         return found
 
     def _opened(self, save_to: str) -> Recogniser:
-        known = self._settings.known_ground
-        with _naming("save_ground"):
-            path = Path(save_to).expanduser() if save_to else None
-            if path and known and path.resolve() == Path(known).expanduser().resolve():
-                raise InputError(f"{path} is also known_ground, which is only read")
+        """Where a disk fails it, the ground is kept in memory."""
+        path, known = (
+            Path(each).expanduser() if each else None
+            for each in (save_to, self._settings.known_ground)
+        )
+        if path and known and path.resolve() == known.resolve():
+            raise InputError(f"save_ground: {path} is also known_ground, which is only read")
+        try:
             store = Store(path)
-        with _naming("known_ground"):
+        except InputError as error:
+            return self._unsaved(path, known, str(error))
+        try:
+            return self._filled(store, known)
+        except sqlite3.Error as error:
+            store.close()
+            return self._unsaved(path, known, f"{path} cannot be written: {error}")
+
+    def _unsaved(self, path: Path | None, known: Path | None, cause: str) -> Recogniser:
+        store = Store(is_in_memory=True)
+        if path is not None:
+            self.problem = f"No ground is saved: {cause}"
+            with suppress(InputError):  # It may hold this flight's, from before a restart.
+                store.take(path)
+        return self._filled(store, known)
+
+    def _filled(self, store: Store, known: Path | None) -> Recogniser:
+        try:
             if known:
-                store.take(Path(known).expanduser())
-            atlas = Atlas(store)
-            store.commit()
+                store.take(known)
+        except InputError as error:
+            raise InputError(f"known_ground: {error}") from error
+        atlas = Atlas(store)
+        store.commit()
         return Recogniser(atlas, self._settings.remember_ground)
-
-
-@contextmanager
-def _naming(setting: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{setting}: {error}") from error
-    except sqlite3.Error as error:
-        raise InputError(f"{setting} cannot be copied: {error}") from error
 
 
 def _unpacked(query: Query) -> Query:

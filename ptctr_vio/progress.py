@@ -2,18 +2,23 @@
 
 import sys
 from collections.abc import Callable
+from time import monotonic
 from typing import Any
 
 from tqdm import tqdm
 
 Say = Callable[[str], None]  # Tells the user one line.
+LINE_EVERY_S = 10.0
 
 
 class _Lines:
-    """Turns the bar's redraws into lines."""
+    """Turns the bar's redraws into lines. A short run has none."""
+
+    def __init__(self) -> None:
+        self._quiet_until_s = monotonic() + LINE_EVERY_S
 
     def write(self, text: str) -> None:
-        if text.strip():
+        if text.strip() and monotonic() >= self._quiet_until_s:
             print(text.strip(), file=sys.stderr, flush=True)
 
     def flush(self) -> None:
@@ -22,6 +27,6 @@ class _Lines:
 
 def progress(total: float, unit: str) -> Any:
     if sys.stderr.isatty():
-        return tqdm(total=total, unit=unit, delay=1.0, leave=False)
-    pace = {"delay": 10.0, "mininterval": 10.0, "maxinterval": 60.0}
+        return tqdm(total=total, unit=unit, leave=False)
+    pace = {"mininterval": LINE_EVERY_S, "maxinterval": 60.0}
     return tqdm(total=total, unit=unit, leave=False, file=_Lines(), ascii=True, **pace)  # type: ignore[call-overload]

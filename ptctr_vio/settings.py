@@ -191,6 +191,7 @@ class SimulatorSettings:
     render: bool = setting(False, "Publish images for the tracker, and no landmarks.")
     out: str = setting("", "Folder for the results; empty for a new one under runs/.")
     overwrite: bool = setting(False, "Replace earlier results in that folder.")
+    params_file: str = setting("", "The other nodes' settings, which learned.yaml repeats.")
 
 
 def as_ros_values(settings: Any) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from ptctr_vio.geodesy import Fix
 from ptctr_vio.rotations import Vector, from_ned, from_turn, product
 
 FIX_3D = 3
+HIGHEST_GEOID_M = 120.0  # Physical: the sea is never further than 107 m from the ellipsoid.
 DOWNWARD = 25  # MAV_SENSOR_ROTATION_PITCH_270.
 
 
@@ -30,14 +31,22 @@ def pressure(stamp: int, value: float) -> m.Pressure:
 
 
 def gps(
-    stamp: int, fix_type: int, place: Vector, sigmas_m: tuple[float, float] = (0.0, 0.0)
+    stamp: int,
+    fix_type: int,
+    place: Vector,
+    ellipsoid_m: float,
+    sigmas_m: tuple[float, float] = (0.0, 0.0),
 ) -> m.Gps:
-    """``place`` is latitude, longitude and height. A sigma of zero is unknown."""
+    """``place`` is latitude, longitude and height above the sea. All other zeros are unknown."""
     if fix_type < FIX_3D:
         return m.Gps(stamp, Fix(nan, nan))
-    return m.Gps(stamp, Fix(*place[:2]), place[2], sigmas_m[0] ** 2, sigmas_m[1] ** 2)
+    variances = sigmas_m[0] ** 2, sigmas_m[1] ** 2
+    is_given = ellipsoid_m and abs(ellipsoid_m - place[2]) < HIGHEST_GEOID_M
+    return m.Gps(stamp, Fix(*place[:2]), ellipsoid_m if is_given else nan, *variances, place[2])
 
 
 def range_(stamp: int, metres: float, least_m: float = 0.0, most_m: float = 0.0) -> m.Range:
-    """A sensor that finds no ground reports zero or one of its limits."""
-    return m.Range(stamp, metres if least_m < metres < (most_m or inf) else inf)
+    """A sensor that finds no ground reports zero, or its upper limit."""
+    if 0.0 < metres <= least_m:
+        return m.Range(stamp, -inf)
+    return m.Range(stamp, metres if 0.0 < metres < (most_m or inf) else inf)

@@ -29,7 +29,8 @@ class Receiver:
         self._track: Track | None = None
         self._wing, self.multicopter = Wing(), Multicopter()
         self._gps: m.Gps | None = None
-        self._datum_m: float | None = None  # Of the height above sea level, over the altimeter's.
+        self._up_m = 0.0  # By the autopilot's barometer.
+        self._datum_m: float | None = None  # The height above the sea, less that.
 
     def hear(self, sample: m.Stamped) -> None:
         if type(sample) is m.Attitude and isfinite(sum(sample.world_from_body)):
@@ -37,11 +38,13 @@ class Receiver:
             self.multicopter.hear(sample)
         elif isinstance(sample, m.Airspeed) and isfinite(sample.mps):
             self._wing.airspeed_mps = sample.mps
+        elif isinstance(sample, m.Pressure) and isfinite(sample.pascals):
+            self._up_m = sample.height_m
         elif isinstance(sample, m.Gps) and sample.fix.is_valid:
             self._gps = sample
 
     def take(self, track: Track) -> None:
-        numbers = track.up_m, track.variance, abs(track.velocity_mps), *track[5:]
+        numbers = track.variance, abs(track.velocity_mps), track.climb_mps, track.velocity_variance
         if not (track.fix.is_valid and all(abs(each) < 1e12 for each in numbers)):
             return
         length = min(max(track.stamp - self._track.stamp, 0), OLDEST) if self._track else 0
@@ -50,7 +53,7 @@ class Receiver:
         self._wing.take(step)
         self.multicopter.take(step)
         if self._gps and abs(self._gps.stamp - track.stamp) < m.SECOND:
-            datum_m = self._gps.altitude_m - track.up_m
+            datum_m = self._gps.above_sea_m - self._up_m
             known_m = datum_m if self._datum_m is None else self._datum_m
             self._datum_m = known_m + DATUM_GAIN * (datum_m - known_m)
 
@@ -65,8 +68,8 @@ class Receiver:
         )
         halfway, (velocity, speed_sigma) = map(aircraft.at, ((track.stamp + now) // 2, now))
         return Solution(
-            track.fix.moved(halfway.mps * age_s, track.up_m),
-            track.up_m + (self._datum_m or 0.0) + track.climb_mps * age_s,
+            track.fix.moved(halfway.mps * age_s, self._up_m),
+            self._up_m + (self._datum_m or 0.0),
             velocity,
             track.climb_mps,
             sqrt(abs(track.variance) + (speed_sigma * age_s) ** 2),

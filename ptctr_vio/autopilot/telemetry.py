@@ -95,7 +95,8 @@ class Telemetry:
                 return readings.pressure(stamp, it.abs_pressure)
             case "GPS_RAW_INT" | "GPS2_RAW" if not self._is_ours(vehicle, it):
                 place = it.lat / 1e7, it.lon / 1e7, it.alt / 1e3
-                return readings.gps(stamp, it.fix_type, place, (it.h_acc / 1e3, it.v_acc / 1e3))
+                sigmas_m = it.h_acc / 1e3, it.v_acc / 1e3
+                return readings.gps(stamp, it.fix_type, place, it.alt_ellipsoid / 1e3, sigmas_m)
             case "VFR_HUD" if self._measures_airspeed(vehicle) and isfinite(it.airspeed):
                 return m.Airspeed(stamp, it.airspeed)
             case "AIRSPEED" if it.id == 0 and not it.flags & _UNHEALTHY:

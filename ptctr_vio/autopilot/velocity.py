@@ -74,7 +74,7 @@ class Multicopter:
         self._gap = 0, 0.0  # The end of the attitudes' last gap, and its seconds.
         self._stamp: int | None = None
         self._mean = np.array([0.0, 0.0, 0.0, 0.0, DRAG])
-        self._covariance = np.diag(np.square([1e3, 1e3, AGILITY, AGILITY, DRAG_SIGMA]))
+        self._covariance: m.Floats = np.diag(np.square([1e3, 1e3, AGILITY, AGILITY, DRAG_SIGMA]))
 
     def hear(self, attitude: m.Attitude) -> None:
         east, north, up = as_matrix(attitude.world_from_body)[:, 2].tolist()

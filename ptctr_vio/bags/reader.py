@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +10,7 @@ from pathlib import Path
 from ptctr_vio.bags import mcap, ros1, sqlite
 from ptctr_vio.bags.storage import ZSTD_MAGIC, Channel, Raw, Storage, unpacked, zstd
 from ptctr_vio.errors import InputError
+from ptctr_vio.files.output import temporary_folder
 from ptctr_vio.files.text import read_yaml
 
 FILE_NAME = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?")
@@ -98,8 +98,8 @@ class Bag:
 
 @contextmanager
 def open_bag(path: Path) -> Iterator[Bag]:
-    with tempfile.TemporaryDirectory(prefix="ptctr-vio-") as scratch:
-        yield Bag(path, Path(scratch))
+    with temporary_folder() as scratch:
+        yield Bag(path, scratch)
 
 
 def _open(file: Path, scratch: Path) -> Storage | None:

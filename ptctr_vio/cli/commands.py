@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from ptctr_vio.errors import INTERRUPTED, InputError
-from ptctr_vio.files.output import check_free, staged
+from ptctr_vio.files.output import check_free, staged, writing
+from ptctr_vio.libraries import require
 from ptctr_vio.parameters import read_parameters
 from ptctr_vio.signals import held
 
@@ -29,6 +30,7 @@ def _sim(arguments: Namespace) -> int:
 
 
 def _record(arguments: Namespace) -> int:
+    require("record", "rosbags")
     with held():
         from ptctr_vio.bags.writer import write_bag
         from ptctr_vio.simulation import own_map
@@ -50,6 +52,7 @@ def _record(arguments: Namespace) -> int:
 
 
 def _import(arguments: Namespace) -> int:
+    require("import", "rosbags", "defusedxml")
     with held():
         from ptctr_vio.bags.writer import write_bag
         from ptctr_vio.importing.camera import Stated
@@ -74,6 +77,7 @@ def _import(arguments: Namespace) -> int:
 
 
 def _map(arguments: Namespace) -> int:
+    require("map", "rasterio", "pystac-client")
     with held():
         from ptctr_vio.fetching import folder, web
         from ptctr_vio.fetching.area import Area
@@ -84,12 +88,14 @@ def _map(arguments: Namespace) -> int:
     if arguments.tiles:
         credit = arguments.credit or f"Tiles from {web.host(arguments.tiles)}"
         picture = Tiles(arguments.tiles, arguments.zoom, area), credit
-    folder.fetch(area, arguments.out, arguments.overwrite, arguments.catalogue, picture, print)
+    with writing(f"in {arguments.out}"):
+        folder.fetch(area, arguments.out, arguments.overwrite, arguments.catalogue, picture, print)
     print(f"Wrote {arguments.out}. To use it, add --params {arguments.out / 'params.yaml'}")
     return 0
 
 
 def _replay(arguments: Namespace) -> int:
+    require("replay", "rosbags")
     with held():
         from ptctr_vio.bags.reader import open_bag
         from ptctr_vio.evaluation.replay import replay

@@ -5,7 +5,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from ptctr_vio.errors import BAD_INPUT, INTERRUPTED, InputError, missing_library
+from ptctr_vio.errors import BAD_INPUT, INTERRUPTED, InputError
 from ptctr_vio.signals import held
 
 
@@ -23,8 +23,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return commands.run(arguments)
     except (InputError, OSError) as error:
         problem, status = commands.printable(str(error)), BAD_INPUT
-    except ModuleNotFoundError as error:
-        problem, status = missing_library(error), BAD_INPUT
     except KeyboardInterrupt:
         problem, status = "interrupted; nothing was written", INTERRUPTED
     print(f"ptctr-vio: {problem}", file=sys.stderr)

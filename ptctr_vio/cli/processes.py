@@ -18,6 +18,7 @@ from typing import Any
 import yaml
 
 from ptctr_vio.errors import BAD_INPUT, INTERRUPTED, InputError
+from ptctr_vio.files.output import temporary_folder
 from ptctr_vio.parameters import Parameters
 from ptctr_vio.settings import SimulatorSettings, as_ros_values
 from ptctr_vio.signals import held
@@ -40,9 +41,10 @@ def fly(arguments: Namespace, scenario: Scenario, parameters: Parameters) -> int
         render=arguments.render,
         out=str(arguments.out),
         overwrite=arguments.overwrite,
+        params_file=str(arguments.params or ""),
     )
     with ExitStack() as stack:
-        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ptctr-vio-")))
+        scratch = stack.enter_context(temporary_folder())
         parameters = with_own_map(parameters, scenario, arguments.seed, scratch)
         settings = parameters.for_simulation(arguments.render or scenario.is_rendered, scratch)
         settings["simulator"] = as_ros_values(simulator)

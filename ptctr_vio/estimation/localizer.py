@@ -9,9 +9,9 @@ from ptctr_vio import measurements as m
 from ptctr_vio.errors import BadMessage
 from ptctr_vio.estimation.fusion import filter, standing
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.checkpoint import Checkpoint, placed, resumed
+from ptctr_vio.estimation.fusion.checkpoint import Checkpoint, move_origin_here, placed, resumed
 from ptctr_vio.estimation.fusion.estimate import estimate_of, learned
-from ptctr_vio.estimation.fusion.state import State
+from ptctr_vio.estimation.fusion.sources import gps
 from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.geometry.lenses import Lenses
 from ptctr_vio.estimation.inputs.frame import Frame
@@ -21,9 +21,11 @@ from ptctr_vio.estimation.inputs.synchronizer import Synchronizer
 from ptctr_vio.estimation.inputs.timeline import Admitted, Timeline
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
 from ptctr_vio.estimation.place_client import Ask, PlaceClient
+from ptctr_vio.estimation.restart import EarlierRun, Rest
 from ptctr_vio.settings import EstimatorSettings, as_ros_values
 
 LONGEST_TIME_OFFSET_S = 0.4  # Of what is learned; the inputs are not kept much further back.
+LONGEST_RESET_S = 60.0  # Between the frames on either side of it, if the place is to be kept.
 
 
 class Localizer:
@@ -39,13 +41,14 @@ class Localizer:
         self._camera_offset = round(settings.camera_time_offset * m.SECOND)
         self._timeline = Timeline(self.log)
         # Given the first frame's stamp, this may offer an earlier run to go on from.
-        self.find_checkpoint: Callable[[int], Checkpoint | None] = lambda stamp: None
+        self.find_earlier_run: Callable[[int], EarlierRun | None] = lambda stamp: None
         # Told of the last frame again, when initialpose has moved it.
         self.on_placed: Callable[[m.Estimate], None] = lambda estimate: None
         self.attitude: m.Attitude | None = None  # The last one that was fit for use.
         self._fusion: Supervisor | None = None
+        self._rest: Rest | None = None
         self._pose: m.InitialPose | None = None  # Given before the first frame.
-        self._start_afresh()
+        self._start_afresh(None)
 
     def push(self, sample: m.Stamped) -> list[m.Estimate]:
         """Take one measurement. A bad one is counted and dropped."""
@@ -97,10 +100,16 @@ class Localizer:
             self.places.collect(self._fusion)
             self.places.finish(self._fusion)
 
-    def reset(self) -> None:
-        """Forget the flight, but not the camera."""
+    def reset(self) -> bool:
+        """Begin a new world frame. Return True if the place and the doubts had to be kept."""
+        earlier = self._earlier
+        if self._fusion and self._rest:
+            earlier = EarlierRun(aloft_above_m=self._rest.aloft_above_m)
+            if self._fusion.is_place_contested and not self._rest.is_at_rest:
+                earlier = self.snapshot()._replace(begins_frame=True)
         self._timeline = Timeline(self.log)
-        self._start_afresh()
+        self._start_afresh(earlier)
+        return earlier is not None and earlier.begins_frame
 
     def pace(self, period_s: float, places_every_s: float) -> None:
         """For a computer that cannot keep up."""
@@ -134,6 +143,17 @@ class Localizer:
         return self._fusion is not None and self._fusion.is_gps_refused
 
     @property
+    def is_gps_distrusted(self) -> bool:
+        return self._fusion is not None and self._fusion.is_gps_distrusted
+
+    @property
+    def is_place_withheld(self) -> bool:
+        """It has no place on the Earth, though initial_fix or a refused GPS offers one."""
+        if self._fusion is None or self._fusion.state.anchor is not None:
+            return False
+        return any(self.settings.initial_fix) or self.is_gps_distrusted
+
+    @property
     def is_on_ground(self) -> bool:
         state = self._fusion and self._fusion.state
         return bool(state and (standing.is_standing(state) or standing.is_resting(state)))
@@ -141,16 +161,24 @@ class Localizer:
     def intervals(self) -> dict[str, int]:
         return self._synchronizer.intervals()
 
-    def checkpoint(self) -> Checkpoint | None:
-        return Checkpoint.of(self._fusion.state) if self._fusion else None
+    def snapshot(self) -> EarlierRun:
+        """What this run would leave to the next."""
+        if not (self._fusion and self._rest):
+            return self._earlier or EarlierRun()
+        checkpoint = Checkpoint.of(self._fusion.state)
+        return EarlierRun(checkpoint, self._fusion.doubts, self._rest.aloft_above_m)
 
     def _estimate(self, frame: Frame, lens: Lens | None) -> m.Estimate:
         """The whole way of a frame."""
         started_s = perf_counter()
-        fusion = self._fusion = self._fusion or Supervisor(self._first_state(frame, lens), self.log)
-        if self.places:
-            self.places.collect(fusion)
-        state = fusion.state if frame is fusion.state.frame else fusion.advance(frame, lens)
+        if (fusion := self._fusion) is None:
+            fusion = self._fusion = self._begin(frame, lens)
+        else:
+            if self.places:
+                self.places.collect(fusion)
+            fusion.advance(frame, lens)
+            self._watch_rest(fusion)
+        state = fusion.state
         offset_s = min(max(state.x[at.TIME_OFFSET], -LONGEST_TIME_OFFSET_S), LONGEST_TIME_OFFSET_S)
         self._synchronizer.exposure_offset = round(offset_s * m.SECOND)
         solve_s = perf_counter() - started_s
@@ -160,26 +188,43 @@ class Localizer:
         self.places.collect(fusion)  # In a replay the answer is there at once.
         return self.places.with_news(estimate_of(fusion.state, solve_s, fusion.margin_m))
 
-    def _first_state(self, frame: Frame, lens: Lens | None) -> State:
-        state = filter.first_state(frame, self.settings)
-        if saved := self.find_checkpoint(frame.stamp):
-            state = resumed(state, saved)
+    def _begin(self, frame: Frame, lens: Lens | None) -> Supervisor:
+        if (earlier := self._earlier) is None:
+            earlier = self.find_earlier_run(frame.stamp)
+        elif not earlier.is_recent(frame.stamp, LONGEST_RESET_S):
+            earlier = earlier.without_place(earlier.age_s(frame.stamp))
+        _, doubts, aloft_above_m, _ = earlier or EarlierRun()
+        state = filter.first_state(frame, self.settings, doubts.distrusted)
+        if earlier is None:
+            gps.take_initial_fix(state)
+        elif earlier.checkpoint is not None:
+            state = resumed(state, earlier.checkpoint)
+            if earlier.begins_frame:
+                move_origin_here(state)
         if self._pose is not None:
             state = placed(state, self._pose)
-        filter.begin(state, lens)
-        return state
+        self._rest = Rest(state, aloft_above_m)
+        return Supervisor(state, lens, self.log, doubts)
+
+    def _watch_rest(self, fusion: Supervisor) -> None:
+        """After an earlier run, only a start on the ground is the start that initial_fix names."""
+        assert self._rest is not None
+        self._rest.watch(fusion.state)
+        if self.is_place_withheld and self._rest.is_at_rest and not self._rest.has_changed_height:
+            fusion.begin_at_rest()
 
     def _place(self, pose: m.InitialPose) -> None:
         if self._fusion is None:
             self._pose = pose
         else:
             self._fusion.replace(placed(self._fusion.state, pose))
-            self.on_placed(estimate_of(self._fusion.state, 0.0))
+            self.on_placed(estimate_of(self._fusion.state, 0.0, self._fusion.margin_m))
 
-    def _start_afresh(self) -> None:
+    def _start_afresh(self, earlier: EarlierRun | None) -> None:
         readers = {name: each.reader for name, each in filter.SOURCES.items() if each.reader}
         self._synchronizer = Synchronizer(readers, self.settings, self.log)
-        self._fusion = self._pose = None
+        self._fusion = self._rest = self._pose = None
+        self._earlier = earlier  # None until this process has had a run.
         if self.places:
             self.places.start_afresh()
 
@@ -187,7 +232,7 @@ class Localizer:
         estimates = []
         if admitted.jumped_back:
             estimates = self._solve(patient=False)
-            self._start_afresh()
+            self._start_afresh(self.snapshot().without_place() if self._fusion else self._earlier)
         for sample in admitted.samples:
             try:
                 self._synchronizer.add(sample)

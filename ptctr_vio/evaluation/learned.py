@@ -1,23 +1,16 @@
 """What a flight taught, as a parameter file for the next one and as rows for the report."""
 
-import json
+import textwrap
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
+import yaml
 
-from ptctr_vio.settings import LocalizerSettings, as_ros_values
+from ptctr_vio.parameters import Sections, is_for
+from ptctr_vio.settings import LocalizerSettings
 
-# These describe one flight or one way of running it, and not the aircraft.
-_OF_ONE_FLIGHT = (
-    "initial_position",
-    "initial_fix",
-    "initial_fix_error",
-    "map",
-    "terrain",
-    "map_error",
-    "state_file",
-    "reliable_inputs",
-)
+_OF_ONE_FLIGHT = "initial_position", "initial_fix", "initial_fix_error"
 _LABELS = {
     "camera_mount_deg": "Camera's mount: roll, pitch, yaw (°)",
     "camera_time_offset": "Camera's time offset (s)",
@@ -37,21 +30,21 @@ _LABELS = {
 }
 
 
-def parameter_file(summary: dict[str, Any]) -> str:
-    defaults, given = as_ros_values(LocalizerSettings()), summary.get("settings", {})
-    lines = [
-        "# For the next flight of this aircraft: give it as --params, or as params_file.",
-        "/**/localizer:",
-        "  ros__parameters:",
-    ]
-    for name, default in defaults.items():
-        if learned := summary.get("learned", {}).get(name):
-            value, sigma = (np.round(learned[key], 5).tolist() for key in ("value", "sigma"))
-            lines.append(f"    {name}: {_yaml(value)}  # Learned, with a sigma of {_yaml(sigma)}.")
-        elif name not in _OF_ONE_FLIGHT and (
-            name in _LABELS or given.get(name, default) != default
-        ):
-            lines.append(f"    {name}: {_yaml(given.get(name, default))}")
+def parameter_file(stated: Sections, learned: dict[str, dict[str, Any]]) -> str:
+    """The user's own file, with each learned setting in place of the stated one."""
+    settings = [field.name for field in fields(LocalizerSettings) if field.name in learned]
+    ours = [name for name in stated if name.endswith("/localizer")] or ["/**/localizer"]
+    lines = ["# For the next flight of this aircraft: give it as --params, or as params_file."]
+    for section, values in (stated | {ours[-1]: stated.get(ours[-1], {})}).items():
+        stale = (*_OF_ONE_FLIGHT, *settings) if is_for(section, "localizer") else ()
+        kept = {name: value for name, value in values.items() if name not in stale}
+        text = yaml.safe_dump(kept, sort_keys=False, allow_unicode=True, width=10**6) * bool(kept)
+        for name in settings * (section == ours[-1]):
+            value, sigma = (_decimals(learned[name][key]) for key in ("value", "sigma"))
+            text += f"{name}: {value}  # Learned, with a sigma of {sigma}.\n"
+        if text:  # ROS refuses a section that is empty.
+            key = yaml.safe_dump({section: None}, allow_unicode=True).removesuffix(" null\n")
+            lines += [key, "  ros__parameters:", textwrap.indent(text.rstrip("\n"), "    ")]
     return "\n".join(lines) + "\n"
 
 
@@ -70,5 +63,6 @@ def _with_sigma(value: float, sigma: float) -> str:
     return f"{value:.{decimals}f} ± {sigma:.{decimals}f}"
 
 
-def _yaml(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False)
+def _decimals(value: Any) -> str:
+    """With a point and no exponent, which every reader of YAML takes for a float."""
+    return f"[{', '.join(map(_decimals, value))}]" if isinstance(value, list) else f"{value:.5f}"

@@ -19,7 +19,7 @@ class Offline:
     def __init__(self, run: Run, parameters: Parameters, tracks: bool = True) -> None:
         """Unless it ``tracks``, pictures serve only the map and the remembered ground."""
         self._run, self._parameters, self._tracks = run, parameters, tracks
-        settings = parameters.localizer
+        settings, run.stated = parameters.localizer, parameters.sections
         self._ask = AtOnce(settings)
         self.localizer = Localizer(settings, ask=self._ask)
         self._pacer: Pacer | None = None

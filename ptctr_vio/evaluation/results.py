@@ -1,6 +1,7 @@
 """A run's folder, and the few lines that sum it up."""
 
 import json
+from contextlib import nullcontext
 from math import isnan
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from ptctr_vio.evaluation.run import COLUMNS, POSE, SOURCES, STATUSES, Run
 from ptctr_vio.evaluation.tum import stamp_text, write_tum
 from ptctr_vio.evaluation.verdict import verdict
 from ptctr_vio.files.output import staged
+from ptctr_vio.signals import Deadline, OutOfTime
 
 FILES = (
     "estimate.tum",
@@ -25,12 +27,14 @@ FILES = (
     "track.geojson",
     "summary.json",
 )
+NO_REPORT = "the report and its plot were left out, so as to end soon after Ctrl-C"
 _CSV_LINE = "%s,%.6f,%.6f,%.6f,%.9f,%.9f,%.9f,%.9f,%.9g,%.9g,%.9g,%s,%d,%d,%d,%.0f,%.6f"
 
 
-def write_results(run: Run, folder: Path, overwrite: bool = False) -> dict[str, Any]:
-    from ptctr_vio.evaluation.report import write_report  # Matplotlib is slow to import.
-
+def write_results(
+    run: Run, folder: Path, overwrite: bool = False, deadline: Deadline | None = None
+) -> dict[str, Any]:
+    """Only the report, which takes most of the time, is subject to the ``deadline``."""
     if len(run.frames) == 0:
         raise InputError("\n  ".join(["no frame was estimated", *_reasons(run)]))
     errors = compare(run)
@@ -41,11 +45,20 @@ def write_results(run: Run, folder: Path, overwrite: bool = False) -> dict[str, 
         if errors is not None:
             write_tum(scratch / "ground_truth.tum", stamps[errors.frames], errors.truth_poses)
         _write_csv(scratch / "estimate.csv", run)
-        (scratch / "learned.yaml").write_text(parameter_file(summary), encoding="utf-8")
+        learned = parameter_file(run.stated, summary.get("learned", {}))
+        (scratch / "learned.yaml").write_text(learned, encoding="utf-8")
         if run.ground is not None:
             run.ground.store.copy_to(scratch / "ground.db")
         write_geojson(scratch / "track.geojson", run)
-        write_report(scratch, run, errors, summary)
+        try:
+            with deadline.enforced() if deadline else nullcontext():
+                from ptctr_vio.evaluation.report import write_report  # Matplotlib loads slowly.
+
+                write_report(scratch, run, errors, summary)
+        except OutOfTime:
+            summary["warnings"].append(NO_REPORT)
+            for name in ("plot.png", "report.html"):
+                (scratch / name).unlink(missing_ok=True)
         (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
     return summary
 
@@ -63,7 +76,8 @@ def closing_lines(summary: dict[str, Any], folder: Path) -> str:
     faults = sorted(summary.get("faults", []), key=lambda each: -each["count"])
     lines += [f"Counted {line}" for line in _fault_lines(faults[:5])]
     lines += [f"Hint: {hint}" for hint in summary["hints"]]
-    return "\n".join([*lines, f"Results are in {folder}; open {folder / 'report.html'}"])
+    report = f"; open {folder / 'report.html'}" * (NO_REPORT not in summary["warnings"])
+    return "\n".join([*lines, f"Results are in {folder}{report}"])
 
 
 def _write_csv(path: Path, run: Run) -> None:

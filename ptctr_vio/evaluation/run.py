@@ -11,6 +11,7 @@ import numpy as np
 from ptctr_vio.evaluation.film import Film
 from ptctr_vio.measurements import SECOND, Estimate, Truth
 from ptctr_vio.memory.atlas import Atlas
+from ptctr_vio.parameters import Sections
 
 STATUSES = ("start", "vision", "hover", "coast", "blind")
 POSE = ("east_m", "north_m", "up_m", "qx", "qy", "qz", "qw")
@@ -82,6 +83,7 @@ class Run:
     facts: dict[str, Any] = field(default_factory=dict)  # Inputs, faults, topics and settings.
     warnings: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
+    stated: Sections = field(default_factory=dict)  # The user's parameter file.
     ground: Atlas | None = None  # What was remembered, where the run had pictures.
     film: Film | None = None  # What the frames saw, where a report is to show it.
     is_complete: bool = True

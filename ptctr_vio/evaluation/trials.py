@@ -2,11 +2,9 @@
 
 import os
 import signal
-import tempfile
 from collections.abc import Sequence
 from functools import partial
 from multiprocessing import get_context, resource_tracker
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +16,7 @@ from ptctr_vio.evaluation.metrics import compare, summarise
 from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.run import Run
 from ptctr_vio.evaluation.verdict import metres
+from ptctr_vio.files.output import temporary_folder
 from ptctr_vio.parameters import Parameters
 from ptctr_vio.progress import progress
 from ptctr_vio.simulation.flight import Flight
@@ -39,8 +38,8 @@ KEPT = (
 
 def simulate(scenario: Scenario, parameters: Parameters, seed: int, render: bool = False) -> Run:
     run = Run(f"seed {seed}")
-    with tempfile.TemporaryDirectory(prefix="ptctr-vio-") as scratch:
-        parameters = with_own_map(parameters, scenario, seed, Path(scratch))
+    with temporary_folder() as scratch:
+        parameters = with_own_map(parameters, scenario, seed, scratch)
         Offline(run, parameters).fly(sample for _, sample in Flight(scenario, seed, render))
     return run
 
@@ -96,7 +95,7 @@ def describe(result: dict[str, Any]) -> str:
 
 def _leave_ctrl_c_to_the_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signals.release()
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, signals.ENDING)
 
 
 def _trial(scenario: Scenario, parameters: Parameters, render: bool, seed: int) -> dict[str, Any]:

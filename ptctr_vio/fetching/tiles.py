@@ -14,6 +14,7 @@ from requests.adapters import HTTPAdapter
 from ptctr_vio.errors import InputError
 from ptctr_vio.fetching import web
 from ptctr_vio.fetching.area import Area
+from ptctr_vio.files.output import writing
 from ptctr_vio.progress import progress
 
 MOST_TILES, MOST_BYTES, MOST_ZOOM = 20_000, 5_000_000, 22
@@ -46,7 +47,7 @@ class Tiles:
         """Return how many the server lacks. Another try goes on from those that have come."""
         name = hashlib.sha256(repr((self._template, self._zoom, self._bounds)).encode()).hexdigest()
         draft, wanted = path.with_name(name[:16]), len(self._columns) * len(self._rows)
-        with closing(sqlite3.connect(draft, isolation_level=None)) as db:
+        with writing(path), closing(sqlite3.connect(draft, isolation_level=None)) as db:
             db.executescript(_SCHEMA)
             self._fill(db, wanted)
             count, sample = db.execute("SELECT count(*), min(tile_data) FROM tiles").fetchone()

@@ -1,5 +1,6 @@
 """Opens a georeferenced raster that lies wholly on this computer, or says why it cannot."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -35,16 +36,36 @@ _OFFLINE = {
     **dict.fromkeys(("GDAL_HTTP_PROXY", "GDAL_HTTPS_PROXY"), "none://none"),  # curl refuses it.
 }
 
+
+@contextmanager
+def _environment(**changes: str) -> Iterator[None]:
+    """GDAL and curl read some of their settings only from there. Empty stands for unset."""
+    before = {name: os.environ.get(name) for name in changes}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
 # A raster can name others in many ways, and GDAL opens those with any driver that it has. It loads
 # its drivers once in a process, so that is done here, without those that can fetch.
-with rasterio.Env(GDAL_SKIP=_ONLINE_DRIVERS):
+with _environment(GDAL_SKIP=_ONLINE_DRIVERS), rasterio.Env():
     pass
 
 
 @contextmanager
 def offline() -> Iterator[None]:
-    """Hold this while reading."""
-    with rasterio.Env(**_OFFLINE), warnings.catch_warnings():
+    """Hold this while reading. Whatever GDAL can still fetch then meets a proxy that fails."""
+    with (
+        _environment(no_proxy="", NO_PROXY=""),
+        rasterio.Env(**_OFFLINE),
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         yield
 

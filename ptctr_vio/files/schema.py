@@ -37,7 +37,9 @@ def build(schema: type[T], values: Any, prefix: str = "", base: T | None = None)
     checked = {name: getattr(base, name, field.default) for name, field in fields.items()}
     for name, value in values.items():
         if name not in fields:
-            raise InputError(f"unknown setting '{prefix}{name}'{suggestion(str(name), fields)}")
+            raise InputError(
+                f"unknown setting '{prefix}{name!s:.80}'{suggestion(str(name), fields)}"
+            )
         kind = _hints(schema)[name]
         checked[name] = _convert(kind, value, prefix + name, fields[name].metadata, checked[name])
     for name, value in checked.items():
@@ -47,7 +49,7 @@ def build(schema: type[T], values: Any, prefix: str = "", base: T | None = None)
 
 
 def suggestion(name: str, known: Collection[str]) -> str:
-    close = difflib.get_close_matches(name.lower(), known, n=1)
+    close = difflib.get_close_matches(name[:80].lower(), known, n=1)
     return f"; did you mean '{close[0]}'?" if close else f"; known: {', '.join(known)}"
 
 
@@ -56,18 +58,20 @@ def _convert(kind: Any, value: Any, name: str, limits: Mapping[str, Any], base: 
         given = {} if value is None else value
         return build(kind, given, f"{name}.", base)  # type: ignore[arg-type]
     if kind == float | None:
-        return None if str(value).lower() == AUTO else _convert(float, value, name, limits)
+        return None if _word(value) == AUTO else _convert(float, value, name, limits)
     if get_origin(kind) is tuple:
         return _sequence(get_args(kind), value, name, limits)
     if kind is bool:
-        if str(value).lower() not in ("true", "false"):
+        if _word(value) not in ("true", "false"):
             raise InputError(f"{name} must be true or false, not {_show(value)}")
-        return str(value).lower() == "true"
+        return _word(value) == "true"
     if kind is str:
         if not isinstance(value, str):
             raise InputError(f"{name} must be text, not {_show(value)}")
         if limits["choices"] and value not in limits["choices"]:
-            raise InputError(f"{name} cannot be '{value}'{suggestion(value, limits['choices'])}")
+            raise InputError(
+                f"{name} cannot be {_show(value)}{suggestion(value, limits['choices'])}"
+            )
         return value
     number = to_number(limits["words"].get(value, value) if isinstance(value, str) else value, name)
     if not limits["low"] <= number <= limits["high"]:
@@ -95,6 +99,10 @@ def to_number(value: Any, name: str) -> float:
         hint = " (write a decimal point)" if isinstance(value, str) and "," in value else ""
         raise InputError(f"{name} must be a finite number, not {_show(value)}{hint}")
     return number
+
+
+def _word(value: Any) -> str:
+    return str(value).lower() if isinstance(value, str | bool) else ""
 
 
 def _show(value: Any) -> str:

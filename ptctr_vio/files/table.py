@@ -27,7 +27,7 @@ class Table:
     rows: list[int]  # As a spreadsheet numbers them.
     decimal_comma: bool
 
-    def error(self, index: int, column: str, problem: str) -> InputError:
+    def error(self, index: int | np.integer, column: str, problem: str) -> InputError:
         return InputError(f"{self.path}, row {self.rows[index]}, column {column}: {problem}")
 
     def numbers(

@@ -9,7 +9,7 @@ import yaml
 
 from ptctr_vio.errors import InputError
 
-MAX_YAML_BYTES = 1_000_000
+MAX_YAML_BYTES, MAX_YAML_VALUES, MAX_YAML_DEPTH = 1_000_000, 250_000, 40
 _MAP = "tag:yaml.org,2002:map"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -51,7 +51,7 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-class _Loader(yaml.SafeLoader):
+class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
     """Refuses repeated keys, reads OpenCV's tags, and leaves 010 and 1:30 as they were typed."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
@@ -80,17 +80,40 @@ _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.valu
 _Loader.add_constructor("tag:yaml.org,2002:opencv-matrix", _Loader.yaml_constructors[_MAP])
 
 
+def _check_size(text: str) -> None:
+    """Count each alias as all that it stands for, before anything is built."""
+    sizes: dict[str | None, int] = {}
+    open_since: list[tuple[str | None, int]] = []  # Each unfinished list or mapping.
+    count = 0
+    for event in yaml.parse(text, _Loader):
+        if isinstance(event, yaml.AliasEvent):
+            count += sizes.get(event.anchor, MAX_YAML_VALUES)  # Or it lies within itself.
+        elif isinstance(event, yaml.ScalarEvent):
+            sizes[event.anchor] = 1 + len(event.value) // 100
+            count += sizes[event.anchor]
+        elif isinstance(event, yaml.CollectionStartEvent):
+            open_since.append((event.anchor, count := count + 1))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = open_since.pop()
+            sizes[anchor] = count - before + 1
+        if count > MAX_YAML_VALUES or len(open_since) > MAX_YAML_DEPTH:
+            problem = f"past the limit of {MAX_YAML_VALUES:,} values, nested {MAX_YAML_DEPTH} deep"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)  # type: ignore[arg-type]
+
+
 def read_yaml(path: Path) -> dict[Any, Any]:
     """Read a YAML file that holds one mapping."""
     text = re.sub(r"^%YAML:.*", "", read_text(path, MAX_YAML_BYTES))  # OpenCV's first line.
     text = re.sub(r"(?m)(?<=\S)[ \t]+$|^[ \t]+$", "", text)
     text = re.sub(r"(?<=\S) *\t[ \t]*", " ", text)
     try:
+        _check_size(text)
         documents = [each for each in yaml.load_all(text, _Loader) if each is not None]
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        problem = "indent with spaces, not tabs" if "'\\t'" in str(error.problem) else error.problem
-        raise InputError(f"{path}{line}: {problem}") from error
+        row = error.problem_mark.line if error.problem_mark else 0
+        has_tab = "\t" in "".join(text.split("\n")[row : row + 1])
+        problem = "indent with spaces, not tabs" if has_tab else error.problem
+        raise InputError(f"{path}, line {row + 1}: {problem}") from error
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         raise InputError(f"{path} is not valid YAML: {str(error).splitlines()[0]}") from error
     if len(documents) > 1:

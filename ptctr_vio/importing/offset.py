@@ -80,7 +80,8 @@ def _anchors(clue: Clue, rate: float) -> Iterator[_Anchor]:
         offsets = (np.arange(len(scores)) - len(piece) + 1 - first) * STEP_S
         best = int(scores.argmax())
         others = scores * (np.abs(offsets - offsets[best]) > APART * clue.kind.steady_s)
-        yield _Anchor(scores[best], offsets[best], others.max(), offsets[others.argmax()], rate)
+        rival = int(others.argmax())
+        yield _Anchor(scores[best], offsets[best], others[rival], offsets[rival], rate)
 
 
 def _followed(clue: Clue, anchor: _Anchor) -> Placed | None:
@@ -160,7 +161,7 @@ def _refined(clue: Clue, rows: Floats, rate: float, rough_s: float) -> tuple[flo
     sigma_s = np.sqrt(2.0 * best.fun / _independent(clue, rows) / max(curvature, 1e-9))
     sigma_s = np.hypot(sigma_s, LEAST_SIGMA * clue.kind.widest_sigma_s)
     match = np.sqrt(max(1.0 - best.fun / (power + 1e-12), 0.0))
-    return rows[:, :2].mean(), best.x, sigma_s, match, power
+    return float(rows[:, :2].mean()), best.x, sigma_s, match, power
 
 
 def _misfits(seen: Floats, logged: Floats, fit: slice = slice(None)) -> Floats:

@@ -1,12 +1,10 @@
 """A card's photos as measurements. They are tracked here, once, and replays take the landmarks."""
 
-import tempfile
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import islice
-from math import nan
 
 import cv2
 import numpy as np
@@ -14,6 +12,7 @@ import numpy as np
 from ptctr_vio import measurements as m
 from ptctr_vio.errors import BadMessage, InputError
 from ptctr_vio.estimation.geometry.lens import Lens
+from ptctr_vio.files.output import temporary_file
 from ptctr_vio.geodesy import Anchor
 from ptctr_vio.importing import card
 from ptctr_vio.importing.camera import Stated, pinhole, shrunk
@@ -47,7 +46,7 @@ def photo_flight(
     if unplaced := [each for each in photos if each.fix is None]:
         say(f"{len(unplaced)} have no fix, and stay without GPS: {card.listed(unplaced)}")
 
-    with tempfile.TemporaryFile() as file:
+    with temporary_file() as file:
         spool = Spool(file, QUALITY)
         photos = card.keep(photos, _track(photos, size, settings, spool), "that are damaged", say)
         if len(photos) < 2:
@@ -69,11 +68,11 @@ def photo_flight(
 def _readings(
     stamp: int, photo: Photo, place: complex | None, attitude: m.Attitude | None
 ) -> Iterator[m.Stamped]:
-    yield m.Altitude(stamp, height_m := photo.height_m or 0.0)
+    yield m.Altitude(stamp, height_m := photo.height_m or 0.0, photo.height_m == photo.altitude_m)
     if attitude is not None:
         yield replace(attitude, stamp=stamp)
     if photo.fix is not None and place is not None:
-        yield m.Gps(stamp, photo.fix, nan if photo.altitude_m is None else photo.altitude_m)
+        yield m.Gps(stamp, photo.fix)  # GPSAltitude is above the sea, or whatever the maker chose.
         yield m.Truth(stamp, place, height_m, attitude.world_from_body if attitude else LEVEL_NORTH)
 
 

@@ -57,7 +57,7 @@ def _fixes(log: FlightLog, times: m.Floats) -> list[tuple[Fix | None, float | No
     if not log.fixes:
         return [(None, None)] * len(times)
     fixes = map(Fix, *(each.tolist() for each in around(log.fixes[0].fix, log.track(times))))
-    altitudes = np.interp(times, log.seconds(log.fixes), [each.altitude_m for each in log.fixes])
+    altitudes = np.interp(times, log.seconds(log.fixes), [each.above_sea_m for each in log.fixes])
     fixes_s = np.concatenate([[-np.inf], log.seconds(log.fixes), [np.inf]])
     is_held = np.diff(fixes_s)[np.searchsorted(fixes_s, times, "right") - 1] < LONGEST_GAP_S
     rows = zip(fixes, altitudes.tolist(), is_held, strict=True)

@@ -12,11 +12,13 @@ import numpy as np
 
 from ptctr_vio.errors import InputError
 from ptctr_vio.importing.dji.cues import Cue
-from ptctr_vio.importing.video import CLOSEST, LONGEST_S, Video
+from ptctr_vio.importing.video import CLOSEST, Video
 from ptctr_vio.measurements import SECOND, Image
 from ptctr_vio.settings import TrackerSettings
 from ptctr_vio.vision.tracker import Tracker
 
+LONGEST = 4 * 3600 * SECOND
+TOO_LONG = "the recording is over 4 hours long by {}"
 SEAM_S = 3.0  # The most that the clock may show between two files of one recording.
 SEAM_SHARE, SEAM_MOVE = 0.5, 0.1  # Of the landmarks that cross it, and of the picture's size.
 
@@ -28,7 +30,9 @@ class Recording:
             round(s * SECOND) for s in accumulate((e.duration_s for e in parts), initial=0.0)
         ]
         self.duration_s = self._starts.pop() / SECOND
-        for part in parts:
+        for start, part in zip(self._starts, parts, strict=True):
+            if part.goes_on_after(max(LONGEST - start, 0)):
+                raise InputError(TOO_LONG.format(part.path))
             if part.size != self.first.size:
                 raise InputError(f"{part.path} has another picture size than {self.first.path}")
 
@@ -37,8 +41,8 @@ class Recording:
         last = -CLOSEST
         for start, part in zip(self._starts, self.parts, strict=True):
             for image in part:
-                if (stamp := start + image.stamp) > LONGEST_S * SECOND:
-                    raise InputError(f"the recording is over 4 hours long by {part.path}")
+                if (stamp := start + image.stamp) > LONGEST:  # It stated no duration.
+                    raise InputError(TOO_LONG.format(part.path))
                 if stamp > last:
                     yield replace(image, stamp=(last := stamp))
 

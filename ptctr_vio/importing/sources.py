@@ -11,6 +11,7 @@ from ptctr_vio.importing import card
 from ptctr_vio.importing.camera import Stated
 from ptctr_vio.importing.dji import airdata
 from ptctr_vio.importing.photo_table import PhotoTable, find
+from ptctr_vio.libraries import require
 from ptctr_vio.measurements import Stamped
 from ptctr_vio.parameters import Parameters
 from ptctr_vio.progress import Say
@@ -59,6 +60,7 @@ def measurements(source: Source, say: Say) -> Iterator[Stamped]:
 
 
 def _of_video(source: Source, say: Say, in_folder: int = 0) -> Iterator[Stamped]:
+    require("a video", "av")
     from ptctr_vio.importing.footage import footage, recording_of
     from ptctr_vio.importing.video_flight import video_flight
 

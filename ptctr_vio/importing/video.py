@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
@@ -12,9 +14,9 @@ from ptctr_vio.importing.camera import shrunk
 from ptctr_vio.importing.dji import cues
 from ptctr_vio.importing.photo_table import find
 from ptctr_vio.measurements import SECOND, Image
-from ptctr_vio.stamps import steadied
+from ptctr_vio.stamps import LONGEST_PAUSE, WITNESSES, steadied
 
-LONGEST_S, MOST_PIXELS = 4 * 3600.0, 40_000_000
+MOST_PIXELS = 40_000_000
 WIDTH = 800
 CLOSEST = 9 * SECOND // 100  # Frames closer than this are passed over.
 MISSING_S = 1.0  # A video that ends this much sooner than it says is cut off.
@@ -24,6 +26,10 @@ _OPTIONS = {
     "protocol_whitelist": "file",
     "export_all": "1",  # The tag that names the camera is no standard one.
 }
+# Cameras write tags that are not UTF-8. From 19 on PyAV allows that, and has no such argument.
+_ANY_TAGS: dict[str, Any] = (
+    {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 
 
 class Video:
@@ -34,7 +40,7 @@ class Video:
                 stream = container.streams.video[0]
                 if stream.codec_context is None:
                     raise InputError(f"{path} has a codec that FFmpeg cannot decode")
-                if stream.width * stream.height > MOST_PIXELS:
+                if stream.codec_context.width * stream.codec_context.height > MOST_PIXELS:
                     raise InputError(f"{path} is over {MOST_PIXELS // 10**6} megapixels")
                 self.duration_s = float((stream.duration or 0) * (stream.time_base or 0))
                 self.duration_s = self.duration_s or (container.duration or 0) / av.time_base
@@ -45,7 +51,7 @@ class Video:
             raise InputError(
                 f"{path} is no MP4, MOV or MKV video, or was cut off before its index was written"
             ) from error
-        self._start = round((first.time or 0.0) * SECOND)
+        self._start = _stamp(first)
         self.quarters = round(first.rotation / 90) % 4  # Anticlockwise, to be upright.
         self._shrunk = shrunk((first.width, first.height), WIDTH)
         self.size = (
@@ -65,19 +71,29 @@ class Video:
     def __iter__(self) -> Iterator[Image]:
         """The stamps count from the first frame."""
         first, last, latest = None, -CLOSEST, 0
-        frames = ((round(each.time * SECOND), each) for each in self._frames())
+        frames = ((_stamp(each), each) for each in self._frames())
         for time, frame in steadied(frames, is_one_sensor=True):
-            latest = max(latest, round(frame.time * SECOND))
+            latest = max(latest, _stamp(frame))
             if time is None:
                 self._wild += 1
                 continue
             first = time if first is None else first
-            if (stamp := time - first) > LONGEST_S * SECOND:
-                raise InputError(f"{self.path} is over 4 hours long")
-            if stamp - last >= CLOSEST:
+            if (stamp := time - first) - last >= CLOSEST:
                 last = stamp
                 yield self._image(stamp, frame)
         self._is_damaged |= latest / SECOND < self.duration_s - MISSING_S
+
+    def goes_on_after(self, stamp: int) -> bool:
+        """The stated duration alone may come of one wild stamp. Nothing is decoded for this."""
+        if self.duration_s * SECOND <= stamp:
+            return False
+        with self._open() as container, suppress(av.FFmpegError):
+            container.seek((self._start + stamp) * av.time_base // SECOND)
+            packets = container.demux(container.streams.video[0])
+            times = (e.pts * e.time_base * SECOND - self._start for e in packets if e.pts)
+            later = list(islice((time for time in times if time > stamp), WITNESSES))
+            return len(later) == WITNESSES and max(later) - stamp < LONGEST_PAUSE // 4
+        return False
 
     def last_image(self) -> Image | None:
         last = None
@@ -120,4 +136,8 @@ class Video:
                 self._is_damaged = True
 
     def _open(self) -> av.container.InputContainer:
-        return av.open(f"file:{self.path}", options=_OPTIONS, metadata_errors="ignore")
+        return av.open(f"file:{self.path}", options=_OPTIONS, **_ANY_TAGS)
+
+
+def _stamp(frame: av.VideoFrame) -> int:
+    return round((frame.time or 0.0) * SECOND)

@@ -4,7 +4,6 @@ The video is read once. Its landmarks and a few pictures wait in a file until it
 """
 
 import heapq
-import tempfile
 from array import array
 from collections.abc import Iterator
 from dataclasses import replace
@@ -18,6 +17,7 @@ from ptctr_vio import measurements as m
 from ptctr_vio.autopilot.logs.log import FlightLog
 from ptctr_vio.errors import InputError
 from ptctr_vio.estimation.geometry.lens import Lens
+from ptctr_vio.files.output import temporary_file
 from ptctr_vio.importing import offset
 from ptctr_vio.importing.bearing import Bearing, bearing
 from ptctr_vio.importing.clues import MOTION, clues, turn_between
@@ -47,7 +47,7 @@ class Footage(NamedTuple):
 
 def video_flight(footage: Footage, parameters: Parameters, say: Say) -> Iterator[m.Stamped]:
     recording, lens, log, timing, zoomed = footage
-    with tempfile.TemporaryFile() as file:
+    with temporary_file() as file:
         # Track the whole video, and place it in the log.
         spool = Spool(file, QUALITY)
         turns = _track(recording, lens, parameters, spool, needs_turns=timing is None)

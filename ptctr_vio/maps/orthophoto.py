@@ -39,11 +39,11 @@ def orthophoto(query: Query, view: View) -> Orthophoto | None:
         return None
     cell, middle = side / CELLS, border.mean()
     reach = middle + VALLEYS * (border - middle)
-    east, north = (
+    east, rows = (
         np.arange(each.min(), each.max(), cell, dtype=np.float32)
         for each in (reach.real, reach.imag)
     )
-    up, north = _relief(query.landmarks, east, north, SMOOTHING * side), north[:, None]
+    up, north = _relief(query.landmarks, east, rows, SMOOTHING * side), rows[:, None]
 
     x, y, z = (a * east + b * north + c * up for a, b, c in rotation.T.tolist())
     with np.errstate(all="ignore"):

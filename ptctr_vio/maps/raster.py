@@ -30,7 +30,8 @@ class Raster:
         self.palette: Floats | None = None  # What each stored index stands for.
         network.set_network_enabled(False)
         try:
-            crs = CRS.from_wkt(self.dataset.crs.to_wkt()).to_2d()
+            crs = CRS.from_wkt(self.dataset.crs.to_wkt())
+            crs = crs.sub_crs_list[0] if crs.is_compound else crs  # Without its heights.
             self._from_degrees = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
         except ProjError as error:
             raise InputError(f"{path} has a reference system that is not of the Earth") from error

@@ -152,10 +152,8 @@ class Recogniser:
         """Once the world frame's place on the Earth is much better known, so are the keyframes'."""
         if now.fix is None or now.lost_at is not None:
             return
-        variance, numbers = (
-            np.trace(now.covariance[ORIGIN, ORIGIN]) / 2,
-            self.atlas.unplaced(now.era),
-        )
+        variance = float(np.trace(now.covariance[ORIGIN, ORIGIN])) / 2
+        numbers = self.atlas.unplaced(now.era)
         if now.era != self._anchored[0] or variance < 0.25 * self._anchored[1]:
             self._anchored, numbers = (now.era, variance), self.atlas.between(now.era, 0, 2**63 - 1)
         for number in numbers:

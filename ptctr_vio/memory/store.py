@@ -38,15 +38,15 @@ _LARGEST = 1e12  # Of any number in a record.
 class Store:
     """Every `commit` survives a power cut. Without a path it is a temporary file."""
 
-    def __init__(self, path: Path | None = None) -> None:
+    def __init__(self, path: Path | None = None, is_in_memory: bool = False) -> None:
         self.is_frozen = False
-        if path and path.exists() and path.stat().st_size:
-            for _ in read(path):  # Before anything can change it.
-                pass
         try:
+            if path and path.exists() and path.stat().st_size:
+                for _ in read(path):  # Before anything can change it.
+                    pass
             if path:
                 path.parent.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(path or "", timeout=0.5)
+            self._db = sqlite3.connect(path or ":memory:" * is_in_memory, timeout=0.5)
             self._db.execute("BEGIN IMMEDIATE")
             if not self._db.execute("PRAGMA application_id").fetchone()[0]:
                 for statement in _TABLES:
@@ -110,11 +110,8 @@ class Store:
         self.is_frozen = True
 
     def copy_to(self, path: Path) -> None:
-        try:
-            self._db.commit()
-            self._db.execute("VACUUM INTO ?", (str(path),))
-        except sqlite3.Error as error:
-            raise OSError(f"{path.name} cannot be written: {error}") from error
+        self._db.commit()
+        self._db.execute("VACUUM INTO ?", (str(path),))
 
     def close(self) -> None:
         self._db.close()

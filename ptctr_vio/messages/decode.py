@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from math import hypot, inf, isnan, nan
+from math import hypot, inf, nan
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ptctr_vio import measurements as m
 from ptctr_vio.errors import BadMessage
 from ptctr_vio.geodesy import Fix
-from ptctr_vio.messages.topics import ODOMETRY
+from ptctr_vio.messages.topics import GPS_FRAME, ODOMETRY
 from ptctr_vio.rotations import as_matrix, is_rotation, normalized
 
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
@@ -97,6 +97,10 @@ def camera_info(info: Any) -> m.CameraInfo:
     return m.CameraInfo(stamp_of(info), part, None if part == whole else whole)
 
 
+def altitude(point: Any) -> m.Altitude:
+    return m.Altitude(stamp_of(point), point.point.z, point.header.frame_id == GPS_FRAME)
+
+
 def attitude(imu: Any) -> m.Attitude:
     roll, pitch, heading = imu.orientation_covariance[::4].tolist()
     if roll == -1.0:
@@ -121,10 +125,11 @@ def gimbal(message: Any) -> m.Gimbal:
 
 
 def range_(reading: Any) -> m.Range:
-    metres, longest = reading.range, reading.max_range
-    in_reach = metres >= reading.min_range and not 0.0 < longest <= metres
+    metres = -inf if reading.range < reading.min_range else reading.range
     variance = getattr(reading, "variance", 0.0)  # Humble has none.
-    return m.Range(stamp_of(reading), metres if in_reach or isnan(metres) else inf, variance)
+    return m.Range(
+        stamp_of(reading), inf if 0.0 < reading.max_range <= metres else metres, variance
+    )
 
 
 def velocity(twist: Any) -> m.Velocity:
@@ -155,7 +160,7 @@ def gps(fix: Any) -> m.Gps:
 def track(fix: Any, velocity: Any) -> m.Track:
     east, north, _ = fix.position_covariance[::4].tolist()
     linear, variance = velocity.twist.twist.linear, float(velocity.twist.covariance[0])
-    place = stamp_of(fix), Fix(fix.latitude, fix.longitude), fix.altitude, east + north
+    place = stamp_of(fix), Fix(fix.latitude, fix.longitude), east + north
     return m.Track(*place, complex(linear.x, linear.y), linear.z, variance)
 
 
@@ -164,7 +169,7 @@ DECODERS: dict[str, Callable[[Any], m.Stamped]] = {
     "camera_info": camera_info,
     "image": picture,
     "image/compressed": picture,
-    "altitude": lambda point: m.Altitude(stamp_of(point), point.point.z),
+    "altitude": altitude,
     "pressure": lambda air: m.Pressure(stamp_of(air), air.fluid_pressure),
     "imu_distance": lambda flown: m.Distance(stamp_of(flown), flown.vector.x),
     "velocity": velocity,

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ptctr_vio import measurements as m
-from ptctr_vio.messages.topics import TYPES
+from ptctr_vio.messages.topics import GPS_FRAME, TYPES
 
 _POINT = np.dtype([("u", "<f8"), ("v", "<f8"), ("id", "<u4")])
 _POINT_WITH_SIZE = np.dtype([*_POINT.descr, ("image_width", "<u4"), ("image_height", "<u4")])
@@ -102,6 +102,8 @@ def encode(classes: Classes, sample: m.Stamped) -> Any:
 
 
 def _frame_of(sample: m.Stamped) -> str:
+    if isinstance(sample, m.Altitude) and sample.is_from_gps:
+        return GPS_FRAME
     if isinstance(sample, (m.Truth, m.Altitude)):
         return "odom"
     if isinstance(sample, m.Attitude) and sample.is_ned:

@@ -1,19 +1,15 @@
 """Image messages and files to 8-bit grey, without cv_bridge."""
 
-import io
 import re
-import warnings
 from pathlib import Path
 
 import cv2
 import numpy as np
-import PIL.Image
 
 from ptctr_vio.errors import BadMessage
+from ptctr_vio.files.picture import MAX_PIXELS, TOO_LARGE, check_header
 from ptctr_vio.measurements import Image, Jpeg, Packed, Picture
 
-MAX_PIXELS = 100_000_000
-_TOO_LARGE = f"larger than {MAX_PIXELS // 10**6} megapixels"
 _TO_GREY = {
     "rgb": cv2.COLOR_RGB2GRAY,
     "bgr": cv2.COLOR_BGR2GRAY,
@@ -39,16 +35,7 @@ def unpacked(picture: Picture) -> Image:
 
 
 def from_file_bytes(data: bytes) -> np.ndarray:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            width, height = PIL.Image.open(io.BytesIO(data)).size  # Only the header is read.
-    except PIL.Image.DecompressionBombError as error:
-        raise BadMessage(_TOO_LARGE) from error
-    except (OSError, ValueError) as error:
-        raise BadMessage("not a picture in a known format") from error
-    if width * height > MAX_PIXELS:
-        raise BadMessage(_TOO_LARGE)
+    check_header(data)
     # The calibration is of the sensor's rows and columns, however the camera was held.
     flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
     grey = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
@@ -76,7 +63,7 @@ def _is_cut_off(data: bytes) -> bool:
 def from_raw(message: Packed) -> np.ndarray:
     height, width, encoding = message.height, message.width, message.encoding.lower()
     if height * width > MAX_PIXELS:
-        raise BadMessage(_TOO_LARGE)
+        raise BadMessage(TOO_LARGE)
     kind, channels, number = _format(encoding)
     size = np.dtype(number).itemsize
     step = message.step or width * channels * size

@@ -63,9 +63,10 @@ class Outputs:
         message = stamped(self._classes, topics.FIX, estimate.stamp, self._body)
         message.status.status = 0  # A fix, from no satellite service.
         message.latitude, message.longitude = map(float, place.fix)
-        message.altitude = float(estimate.up_m)
+        message.altitude = float(place.altitude_m)
         east, north, both = place.covariance
-        message.position_covariance[[0, 1, 3, 4, 8]] = east, both, both, north, estimate.up_variance
+        message.position_covariance[[0, 1, 3, 4]] = east, both, both, north
+        message.position_covariance[8] = place.altitude_variance
         message.position_covariance_type = 3  # Known.
         return message
 
@@ -119,7 +120,7 @@ def estimate_from(pose: Any, details: Any) -> Estimate:
         world_from_body=quaternion_of(pose.pose.pose.orientation),
         covariance=(c[0], c[7], c[1]),
         velocity_mps=0j,
-        place=place and Place(Fix(*place[0]), tuple(place[1])),
+        place=place and Place(Fix(*place[0]), tuple(place[1]), *place[2:]),
         map_fix=map_fix and Fix(*map_fix),
         **values,
     )

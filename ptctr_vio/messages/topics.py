@@ -9,6 +9,7 @@ POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
 FIX = "sensor_msgs/msg/NavSatFix"
 DIAGNOSTICS = "diagnostic_msgs/msg/DiagnosticArray"
+GPS_FRAME = "gps"  # The frame_id of an altitude that is only a receiver's.
 
 LOCALIZER_INPUTS = {
     "camera_info": "sensor_msgs/msg/CameraInfo",

@@ -8,7 +8,7 @@ from ptctr_vio import signals
 
 
 def start(name: str) -> int:
-    signals.hold()  # Until the node has its own handlers.
+    signals.exit_on_ending()  # Until the node runs.
     return import_module(f"ptctr_vio.nodes.{name}").main()
 
 

@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 from ptctr_vio.estimation.inputs.input_log import InputLog
+from ptctr_vio.libraries import require
 from ptctr_vio.measurements import SECOND
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import stamp_of, track
@@ -19,7 +20,8 @@ DEPTH = 200
 
 class AutopilotNode(Shell):
     def __init__(self) -> None:
-        from ptctr_vio.autopilot.session import Session  # Here, a missing library is named.
+        require("the link", "pymavlink", "pyserial")
+        from ptctr_vio.autopilot.session import Session
 
         super().__init__("autopilot")
         self._log, self._classes = InputLog(self.log_fault), RosClasses()

@@ -4,12 +4,15 @@ from dataclasses import replace
 from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
-from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch import Action, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler
+from launch.event_handlers import OnProcessIO
+from launch.events.process import ProcessIO
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from ptctr_vio.errors import InputError
+from ptctr_vio.nodes import LISTENING
 from ptctr_vio.parameters import Parameters, read_parameters
 
 SETTINGS = {
@@ -18,6 +21,8 @@ SETTINGS = {
     "terrain": ("", "A georeferenced height model."),
     "known_ground": ("", "A ground.db of earlier flights."),
 }
+# Seconds after Ctrl-C. What these nodes save survives their being killed.
+ENDING = {"sigterm_timeout": "2.5", "sigkill_timeout": "0.5"}
 
 
 def parameters_of(given: dict[str, str]) -> Parameters:
@@ -58,5 +63,18 @@ def node(name: str, values: dict[str, Any], namespace: str = "", **options: Any)
         namespace=namespace or None,
         parameters=[typed],
         output="screen",
-        **options,
+        **(ENDING | options),
     )
+
+
+def once_listening(nodes: list[Node], action: Action) -> Action:
+    """A handler that begins ``action`` when the last of the nodes has subscribed."""
+    waiting = set(nodes)
+
+    def hear(event: ProcessIO) -> Action | None:
+        if event.action not in waiting or LISTENING.encode() not in event.text:
+            return None
+        waiting.remove(event.action)
+        return None if waiting else action
+
+    return RegisterEventHandler(OnProcessIO(on_stdout=hear, on_stderr=hear))

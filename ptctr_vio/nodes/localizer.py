@@ -11,9 +11,9 @@ from typing import Any
 from std_srvs.srv import Trigger
 
 from ptctr_vio import measurements as m
-from ptctr_vio.estimation.fusion.checkpoint import Checkpoint
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.localizer import Localizer
+from ptctr_vio.estimation.restart import EarlierRun
 from ptctr_vio.nodes.inbox import Inbox
 from ptctr_vio.nodes.outbox import Outbox
 from ptctr_vio.nodes.place_process import PlaceProcess
@@ -28,6 +28,8 @@ CHORES_S = 0.25
 SAVE_EVERY_S = 0.2
 QUIET_START_S = 3.0  # Inputs may take this long to appear before the log says so.
 QUIET_END_S = 60.0  # Their silence is no news while the simulator writes its report.
+RESET = "Starting afresh at initial_position"
+KEPT = "; it is not at rest and its inputs disagree, so its place and their distrust are kept"
 
 
 class LocalizerNode(Shell):
@@ -36,7 +38,7 @@ class LocalizerNode(Shell):
         self._settings = settings = self.read_settings(LocalizerSettings)
         self._places = PlaceProcess(settings)
         self._localizer = Localizer(settings, InputLog(self._on_fault), self._places.ask)
-        self._localizer.find_checkpoint = self._resume
+        self._localizer.find_earlier_run = self._find_earlier_run
         self._localizer.on_placed = lambda frame: self._extrapolator.jump(frame)
         self._load = Load(monotonic())
         self._health = Health(settings, self._localizer, self._load, monotonic())
@@ -101,16 +103,14 @@ class LocalizerNode(Shell):
             self._report_health()
         if estimates and self._state_file and monotonic() - self._saved_s > SAVE_EVERY_S:
             self._saved_s = monotonic()
-            self._state_file.save(self._localizer.checkpoint())
+            self._state_file.save(self._localizer.snapshot())
 
-    def _resume(self, stamp: int) -> Checkpoint | None:
-        saved = self._state_file.take(stamp) if self._state_file else None
-        if saved is not None:
-            gap_s = (stamp - saved.stamp) / m.SECOND
-            self.get_logger().info(
-                f"Resuming from {self._settings.state_file}, {gap_s:.1f} s later"
-            )
-        return saved
+    def _find_earlier_run(self, stamp: int) -> EarlierRun | None:
+        earlier = self._state_file.take(stamp) if self._state_file else None
+        if earlier is not None and earlier.checkpoint is not None:
+            file, gap_s = self._settings.state_file, earlier.age_s(stamp)
+            self.get_logger().info(f"Resuming from {file}, {gap_s:.1f} s later")
+        return earlier
 
     def _present(self) -> int:
         """Now, on the inputs' clock. That is the node's own unless a replay says otherwise."""
@@ -145,7 +145,10 @@ class LocalizerNode(Shell):
             self._report_health()
 
     def _report_health(self) -> None:
-        report = self._health.report(monotonic())
+        savers = [each for each in (self._state_file, self._places) if each and each.problem]
+        for saver in savers:
+            self.log_throttled(saver.problem, saver.problem)
+        report = self._health.report(monotonic(), [each.problem for each in savers])
         self._outbox.health(self.get_clock().now().nanoseconds, report)
         if report.level is Level.ERROR and monotonic() > self._quiet_until_s:
             self.log_throttled("health", report.text)
@@ -160,13 +163,13 @@ class LocalizerNode(Shell):
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._inbox.flush()
-        self._localizer.reset()
+        is_kept = self._localizer.reset()
         self._health.forget_frames()
         self._extrapolator = Extrapolator(self._settings.output_timeout)
         self._has_started, self._ready_s = False, None
         if self._state_file is not None:
-            self._state_file.save(None)
-        response.success, response.message = True, "Starting afresh at initial_position"
+            self._state_file.forget_place()
+        response.success, response.message = True, RESET + KEPT * is_kept
         return response
 
     def _on_finish(self, request: Any, response: Any) -> Any:

@@ -10,18 +10,19 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from ptctr_vio import map_query
-from ptctr_vio.errors import InputError, missing_library
+from ptctr_vio.errors import InputError
 from ptctr_vio.place_query import Answer, Query
 from ptctr_vio.settings import LocalizerSettings
 
 NICENESS = 5
 PATIENCE_S = 60.0
-LAST_WORDS_S = 3.0
+LAST_WORDS_S = 1.5
 
 
 class PlaceProcess:
     def __init__(self, settings: LocalizerSettings) -> None:
-        """A bad file must stop the node now. Without any, it starts when it is first asked."""
+        """A bad map must stop the node now. Without files, it starts when it is first asked."""
+        self.problem = ""  # Why save_ground is not being written.
         self._settings = settings
         self._courier = ThreadPoolExecutor(1)
         self._process: subprocess.Popen[bytes] | None = None
@@ -46,10 +47,14 @@ class PlaceProcess:
             command = [sys.executable, "-m", "ptctr_vio.nodes.place_process", str(far_end.fileno())]
             environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
             self._process = subprocess.Popen(command, pass_fds=[far_end.fileno()], env=environment)
-        self._pipe.send(self._settings)
-        if problem := self._pipe.recv():
+        try:
+            self._pipe.send(self._settings)
+            refusal, self.problem = self._pipe.recv()
+        except (EOFError, ConnectionError):
+            refusal = "the process that reads maps and ground ended at its start"
+        if refusal:
             self._stop()
-            raise InputError(problem)
+            raise InputError(refusal)
 
     def _exchange(self, query: Query) -> Answer:
         try:
@@ -77,10 +82,8 @@ def _serve(pipe: Connection) -> None:
 
         places = Places(settings, settings.save_ground)
     except (InputError, OSError) as error:
-        return pipe.send(str(error))
-    except ModuleNotFoundError as error:
-        return pipe.send(missing_library(error))
-    pipe.send("")
+        return pipe.send((str(error), ""))
+    pipe.send(("", places.problem))
     while True:
         pipe.send(places.answer(pipe.recv()))
 

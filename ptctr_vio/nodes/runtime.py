@@ -3,12 +3,14 @@
 import array
 import dataclasses
 import importlib
+import os
 import signal
 import sys
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import rclpy
@@ -18,9 +20,11 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from ptctr_vio import signals
-from ptctr_vio.errors import BAD_INPUT, InputError, missing_library
+from ptctr_vio.errors import BAD_INPUT, InputError
+from ptctr_vio.files.output import check_room
 from ptctr_vio.files.schema import build
 from ptctr_vio.messages.outputs import Outputs
+from ptctr_vio.nodes import LISTENING
 from ptctr_vio.nodes.spinner import Spinner
 from ptctr_vio.parameters import own_values
 from ptctr_vio.settings import as_ros_values
@@ -66,6 +70,9 @@ class Shell(Node, ABC):
         self._logged: dict[str, float] = {}
         self.spinner = Spinner(self)
         self.spin = self.spinner.spin
+
+    def stop(self, number: int, _: Any = None) -> None:
+        self.is_stopping = True
 
     def read_settings(self, schema: type[S]) -> S:
         """Check every given parameter against ``schema``, and declare them all, read-only."""
@@ -137,34 +144,34 @@ class Shell(Node, ABC):
         """Returns the process's exit status."""
 
 
+def _start_ros() -> None:
+    """ROS refuses to start where it cannot open its log file, so then it gets none."""
+    home = os.environ.get("ROS_HOME") or "~/.ros"
+    logs = Path(os.environ.get("ROS_LOG_DIR") or Path(home, "log")).expanduser()
+    try:
+        logs.mkdir(parents=True, exist_ok=True)
+        check_room(logs / str(os.getpid()), 1)
+        arguments = sys.argv
+    except OSError:
+        arguments = [*sys.argv, "--ros-args", "--disable-external-lib-logs"]
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # An unreadable parameter file, or a wrong --ros-args.
+        raise InputError(str(error)) from error
+
+
 def serve(name: str, make: Callable[[], Shell]) -> int:
     """Run a node, and return the process's exit status."""
-    received: list[int] = []
     node: Shell | None = None
-
-    def stop(number: int, _: Any) -> None:
-        received.append(number)
-        if node is not None:
-            node.is_stopping = True
-
-    for number in signals.ENDING:
-        signal.signal(number, stop)
-    signals.release()
-    if received:
-        return 0
     try:
-        try:
-            rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-        except RuntimeError as error:  # An unreadable parameter file, or a wrong --ros-args.
-            raise InputError(str(error)) from error
+        _start_ros()
         node = make()
-        node.is_stopping = bool(received)
+        for number in signals.ENDING:
+            signal.signal(number, node.stop)
+        node.get_logger().info(LISTENING)
         return node.run()
     except (InputError, OSError) as error:
         print(f"{name}: {error}", file=sys.stderr)
-        return BAD_INPUT
-    except ModuleNotFoundError as error:
-        print(f"{name}: {missing_library(error)}", file=sys.stderr)
         return BAD_INPUT
     finally:
         if node is not None:

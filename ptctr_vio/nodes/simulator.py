@@ -1,5 +1,6 @@
 """The `simulator` node: publishes a flight, records the localizer's answer, and ends."""
 
+import signal
 import sys
 from datetime import datetime
 from pathlib import Path
@@ -20,13 +21,16 @@ from ptctr_vio.messages.encode import encode
 from ptctr_vio.nodes.inbox import DEPTH
 from ptctr_vio.nodes.recorder import Recorder, Unanswered
 from ptctr_vio.nodes.runtime import RosClasses, Shell, input_qos, serve
+from ptctr_vio.parameters import read_parameters
 from ptctr_vio.settings import SimulatorSettings
+from ptctr_vio.signals import Deadline
 from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import load_scenario
 
 BATCH = DEPTH // 5  # Two batches may be under way, and both must fit in the localizer's queues.
 CAREFUL_START = 30  # Messages sent one by one, while DDS may still be matching.
 CLOCK_EVERY_S = 0.01
+REPORT_S = 3.0  # After Ctrl-C.
 UNHEARD = m.Truth.topic, m.RawImu.topic  # By the localizer.
 
 
@@ -41,6 +45,7 @@ class SimulatorNode(Shell):
         self._render = settings.render or scenario.is_rendered
         self._flight = Flight(scenario, settings.seed, self._render)
         self._run = Run(f"{name}, seed {settings.seed}{'' if settings.noise else ', no noise'}")
+        self._run.stated = read_parameters(settings.params_file).sections
         self._film = self._run.film = Film()
 
         self._classes = RosClasses()
@@ -48,12 +53,18 @@ class SimulatorNode(Shell):
             t: self.publisher(t, topics.TYPES[t], DEPTH) for t in self._flight.topics()
         }
         self._clock_output = self.publisher("/clock", "rosgraph_msgs/msg/Clock")
-        self._clock_s = 0.0
+        self._clock_s, self._deadline = 0.0, Deadline()
         self._recorder = Recorder(self, self._run)
         self._sent = self._asked_at = self._tracked = 0
         if self._render:
             qos = input_qos(10, reliable=True)
             self.subscription("landmarks", topics.POINT_CLOUD, self._on_landmarks, qos)
+
+    def stop(self, number: int, _: Any = None) -> None:
+        """`ros2 launch` sends SIGINT, and must end soon. `ptctr-vio sim` waits for the report."""
+        super().stop(number)
+        if number == signal.SIGINT:
+            self._deadline.start(REPORT_S)
 
     def run(self) -> int:
         self._await_localizer()
@@ -67,7 +78,7 @@ class SimulatorNode(Shell):
         self._run.is_complete = not (status or self.is_stopping)
         if len(self._run.frames) or self._run.is_complete:
             self._fetch_ground()
-            summary = write_results(self._run, self._out, self._settings.overwrite)
+            summary = write_results(self._run, self._out, self._settings.overwrite, self._deadline)
             print(closing_lines(summary, self._out), flush=True)
         else:
             print("Stopped before the first frame; nothing was written", flush=True)

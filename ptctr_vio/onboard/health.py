@@ -1,7 +1,7 @@
 """The localizer's condition, in words that a pilot can act on."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from math import sqrt
 from typing import NamedTuple
@@ -81,10 +81,11 @@ class Health:
         """Something has changed on which an autopilot must not be kept waiting."""
         return self._urgent(now_s) != self._reported
 
-    def report(self, now_s: float) -> Report:
+    def report(self, now_s: float, unsaved: Sequence[str] = ()) -> Report:
+        """``unsaved`` says which files cannot be written."""
         self._reported = self._urgent(now_s)
         self._notices = {text: end for text, end in [*self._notices.items()] if end > now_s}
-        errors, warnings = list(self._errors(now_s)), list(self._warnings(now_s))
+        errors, warnings = list(self._errors(now_s)), [*self._warnings(now_s), *unsaved]
         level = Level.ERROR if errors else Level.WARN if warnings else Level.OK
         text = "; ".join(errors + warnings) or f"Position good to {self._sigma_m():.0f} m"
         if self._seen_gps is not None and self._without_gps_s() > REMEMBER_S:
@@ -122,6 +123,8 @@ class Health:
             yield f"Coasting for {self._coasting_s():.0f} s: the camera shows no usable ground"
         places = self._localizer.places
         if self._frame is not None and self._frame.place is None:
+            if self._localizer.is_place_withheld:
+                yield self._why_withheld()
             if self._settings.known_ground:
                 yield "No place on the Earth yet: no known ground has been recognised"
             elif self._settings.map:
@@ -137,6 +140,14 @@ class Health:
         if 0.8 < self._sigma_m() / self._settings.uncertainty_limit <= 1.0:
             yield f"Uncertainty of {self._sigma_m():.0f} m is near its limit: plan a fix"
         yield from self._notices
+
+    def _why_withheld(self) -> str:
+        offers = {
+            "initial_fix is only for a start at rest": any(self._settings.initial_fix),
+            "GPS was refused before": self._localizer.is_gps_distrusted,
+        }
+        reasons = " and ".join(text for text, is_offered in offers.items() if is_offered)
+        return f"No place on the Earth since the restart: {reasons}; land, and call reset"
 
     def _values(self, now_s: float) -> dict[str, str]:
         log, span_s = self._localizer.log, max(now_s - self._reported_s, 1e-3)

@@ -1,8 +1,8 @@
-"""A checkpoint as the text of a state file, and back from every version of that text."""
+"""An earlier run as the text of a state file, and back from every version of that text."""
 
 import json
 import zlib
-from math import radians
+from math import inf, radians
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,14 @@ import numpy as np
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.checkpoint import LASTING, Checkpoint
 from ptctr_vio.estimation.fusion.priors import NAVIGATION
+from ptctr_vio.estimation.integrity.doubts import Doubts, Verdict
+from ptctr_vio.estimation.integrity.trust import Lapse
+from ptctr_vio.estimation.restart import EarlierRun
 from ptctr_vio.geodesy import Anchor, Fix
 from ptctr_vio.settings import EstimatorSettings
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+_SINCE_VERSION_4 = "unaided_m", "lost_way_m", "is_placed_by_sight", "is_height_from_gps"
 # Where each of version 2's entries now stands. The nine after its first seven were the attitude.
 _SINCE_VERSION_2 = {
     **{index: index for index in range(7)},
@@ -24,7 +28,9 @@ _SINCE_VERSION_2 = {
 }
 
 
-def to_text(saved: Checkpoint) -> str:
+def to_text(run: EarlierRun) -> str:
+    saved, doubts = run.checkpoint, run.doubts
+    assert saved is not None
     anchor = saved.anchor
     state = {
         "stamp_ns": saved.stamp,
@@ -37,22 +43,46 @@ def to_text(saved: Checkpoint) -> str:
         "anchor": anchor and [anchor.position.real, anchor.position.imag, *anchor.fix],
         "last_fix": saved.last_fix,
         "first_up_m": saved.first_up_m,
+        **{name: getattr(saved, name) for name in _SINCE_VERSION_4},
+        "aloft_above_m": None if run.aloft_above_m == inf else run.aloft_above_m,
+        "doubts": doubts._asdict()
+        | {"verdicts": {name: each._asdict() for name, each in doubts.verdicts.items()}},
     }
-    body = json.dumps(state, sort_keys=True)
+    body = json.dumps(state, sort_keys=True, default=_plain)
     checksum = zlib.crc32(body.encode())
     return f'{{"format_version": {FORMAT_VERSION}, "crc32": {checksum}, "state": {body}}}'
 
 
-def from_text(text: str, settings: EstimatorSettings) -> Checkpoint:
+def from_text(text: str, settings: EstimatorSettings) -> EarlierRun:
     """Raise ValueError, KeyError or TypeError where the text is no state file."""
     document = json.loads(text)
     state, version = document["state"], document["format_version"]
     if document["crc32"] != zlib.crc32(json.dumps(state, sort_keys=True).encode()):
         raise ValueError("the checksum is wrong")
+    doubts = _doubts(state["doubts"]) if version == FORMAT_VERSION else Doubts()
+    aloft_above_m = inf if state.get("aloft_above_m") is None else float(state["aloft_above_m"])
+    return EarlierRun(_checkpoint(state, version, settings), doubts, aloft_above_m)
+
+
+def _plain(value: Any) -> Any:
+    return [value.real, value.imag] if isinstance(value, complex) else value.item()
+
+
+def _doubts(saved: dict[str, Any]) -> Doubts:
+    verdicts = {
+        name: Verdict(**each | {"offset": complex(*each["offset"])})
+        for name, each in saved["verdicts"].items()
+    }
+    if not {each.lapse for each in verdicts.values()} <= {None, *Lapse.__members__}:
+        raise ValueError("a lapse is unknown")
+    return Doubts(**saved)._replace(verdicts=verdicts, map_offset_m=complex(*saved["map_offset_m"]))
+
+
+def _checkpoint(state: dict[str, Any], version: int, settings: EstimatorSettings) -> Checkpoint:
     motion = state["stamp_ns"], complex(*state["velocity_mps"]), state["velocity_variance"]
     if version == 1:
         return Checkpoint(*motion, *_from_version_1(state, settings))
-    if version not in (2, FORMAT_VERSION):
+    if version not in (2, 3, FORMAT_VERSION):
         raise ValueError("the format is unknown")
     mean = np.array(state["mean"], float)
     covariance = np.zeros((len(mean),) * 2)
@@ -71,6 +101,7 @@ def from_text(text: str, settings: EstimatorSettings) -> Checkpoint:
         state["last_fix"] and tuple(state["last_fix"]),
         state["first_up_m"],
         int(state.get("steadiness", 0)),
+        **{name: state[name] for name in _SINCE_VERSION_4 if name in state},
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
+from ptctr_vio.libraries import require
 from ptctr_vio.measurements import Floats
 from ptctr_vio.simulation.effects import Drawn, Shot
 from ptctr_vio.simulation.ground import BuiltUpGround, Ground, ModelledGround
@@ -114,7 +115,8 @@ class World:
 
     def sheet(self, cell_m: float) -> "Sheet":
         """Cells over all that the camera may see."""
-        from ptctr_vio.simulation.draping import Sheet  # Only such scenarios need rasterio.
+        require("a scenario with a map", "rasterio", "defusedxml")
+        from ptctr_vio.simulation.draping import Sheet
 
         path = self.path.position(np.linspace(0.0, self.duration_s, 2000))
         margin_m = 1500.0 + 1.5 * abs(path[:, 2]).max()

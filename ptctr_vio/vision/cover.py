@@ -5,7 +5,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.errors import BadMessage, InputError
+from ptctr_vio.files.picture import check_header
 from ptctr_vio.measurements import SECOND
 
 EVERY = SECOND // 4
@@ -28,8 +29,12 @@ def read_mask(file: str) -> np.ndarray | None:
     path = Path(file).expanduser()
     if not path.is_file() or path.stat().st_size > MAX_MASK_BYTES:
         raise InputError(f"mask: {path} is no file, or is larger than {MAX_MASK_BYTES // 10**6} MB")
+    try:
+        check_header(path.read_bytes())
+    except BadMessage as error:
+        raise InputError(f"mask: {path} is {error}") from error
     if (grey := cv2.imread(str(path), cv2.IMREAD_GRAYSCALE)) is None:
-        raise InputError(f"mask: {path} is not a picture in a known format")
+        raise InputError(f"mask: {path} is damaged")
     if not grey.any():
         raise InputError(f"mask: {path} is all black, which hides the whole picture")
     return grey <= grey.max() // 2

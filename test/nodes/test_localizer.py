@@ -134,9 +134,9 @@ def test_initialpose_reset_and_the_fix(rig):
     assert rig.call("reset").success
     feed.send(FLIGHT, 6)
     assert feed.north(20)[12:14] == pytest.approx([0.0, 117.5], abs=0.1)
-    rig.wait(lambda: len(fixes) == 20)
+    assert len(fixes) == 12  # It flies on, so initial_fix is not its place again.
     north = [(each.latitude - 45.0) * 111_153.7 for each in fixes]  # At 45 degrees and 1,200 m.
-    assert north == pytest.approx(feed.north(20), abs=0.2)
+    assert north == pytest.approx(feed.north(20)[:12], abs=0.2)
 
 
 def test_the_tracker_drops_old_and_bad_images_and_draws_its_tracks(rig):

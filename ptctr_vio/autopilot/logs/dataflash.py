@@ -4,7 +4,8 @@ import contextlib
 import io
 from collections import defaultdict
 from collections.abc import Iterator
-from math import radians
+from dataclasses import replace
+from math import inf, radians
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,8 @@ from ptctr_vio.autopilot.telemetry import MICRO, MILLI
 from ptctr_vio.autopilot.vehicle import MAVLINK_RECEIVER, RECEIVER_TYPES
 from ptctr_vio.errors import InputError
 
-KINDS = ["ATT", "BARO", "GPS", "GPS2", "ARSP", "RFND", "MNT", "PARM"]
-GOOD_RANGE = 4
+KINDS = ["ATT", "BARO", "GPS", "GPS2", "GPA", "ARSP", "RFND", "MNT", "PARM"]
+TOO_CLOSE, GOOD_RANGE = 2, 4
 
 
 class _Receivers:
@@ -77,11 +78,14 @@ def _take(log: FlightLog, receivers: _Receivers, stamp: int, it: dict[str, Any])
     kind = it["mavpackettype"]
     if kind == "RFND":
         if it.get("Orient", it.get("Orient1", readings.DOWNWARD)) == readings.DOWNWARD:
-            is_good = it.get("Stat", it.get("Stat1", GOOD_RANGE)) == GOOD_RANGE
-            log.add(readings.range_(stamp, is_good * it.get("Dist", it.get("Dist1", 0.0))))
+            status = it.get("Stat", it.get("Stat1", GOOD_RANGE))
+            metres = it.get("Dist", it.get("Dist1", 0.0)) * (status == GOOD_RANGE)
+            log.add(m.Range(stamp, -inf) if status == TOO_CLOSE else readings.range_(stamp, metres))
+    elif kind == "GPA":
+        _add_ellipsoid(receivers.fixes[it.get("I", 0)], it)
     elif kind.startswith("GPS") and not receivers.is_fed(number := it.get("I", kind == "GPS2")):
         place = it["Lat"], it["Lng"], it["Alt"]
-        receivers.fixes[number].append(readings.gps(stamp, it["Status"], place))
+        receivers.fixes[number].append(readings.gps(stamp, it["Status"], place, 0.0))
         if week := it.get("GWk", it.get("Week")):
             gps_ms = week * WEEK_MS + it.get("GMS", it.get("TimeMS", 0))
             log.utc_offset = gps_ms * MILLI + (GPS_EPOCH_S - LEAP_S) * m.SECOND - stamp
@@ -97,3 +101,12 @@ def _take(log: FlightLog, receivers: _Receivers, stamp: int, it: dict[str, Any])
     elif kind == "MNT" and "YawE" in it:
         angles = radians(it["Roll"]), radians(it["Pitch"]), radians(it["YawE"])
         log.add(gimbal.of_view(readings.attitude_from_angles(stamp, angles)))
+
+
+def _add_ellipsoid(fixes: list[m.Gps], it: dict[str, Any]) -> None:
+    """To the fix just before. 4.6 logs that height, and 4.3 to 4.5 how far the sea's exceeds it."""
+    if fixes and (it.get("AEl") or it.get("Und")):
+        above_sea_m = fixes[-1].above_sea_m
+        ellipsoid_m = it.get("AEl") or above_sea_m - it["Und"]
+        if abs(ellipsoid_m - above_sea_m) < readings.HIGHEST_GEOID_M:
+            fixes[-1] = replace(fixes[-1], altitude_m=ellipsoid_m)

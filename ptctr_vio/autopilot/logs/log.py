@@ -80,7 +80,7 @@ class FlightLog:
     def heights(self, seconds: m.Floats) -> m.Floats:
         """The altimeter's, over its lowest."""
         samples: list[m.Altitude | m.Pressure] = [*self.of(m.Altitude), *self.of(m.Pressure)]
-        metres = [e.metres if isinstance(e, m.Altitude) else e.height_m for e in samples]
+        metres = np.array([e.metres if isinstance(e, m.Altitude) else e.height_m for e in samples])
         return np.interp(seconds, self.seconds(samples), np.nan_to_num(metres - np.nanmin(metres)))
 
     def rotations(self, samples: Sequence[m.Attitude]) -> Callable[[m.Floats], Rotation]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from ptctr_vio import measurements as m
 from ptctr_vio.autopilot.logs.log import FlightLog
 from ptctr_vio.errors import InputError
+from ptctr_vio.libraries import require
 
 MAX_BYTES = 2 * 10**9
 _KINDS = {  # Each is imported when it is met, since each needs its own library.
@@ -26,6 +27,7 @@ def read_log(path: Path) -> FlightLog:
     kind = next((kind for kind, magic in _KINDS.items() if re.match(magic, head, re.DOTALL)), None)
     if kind is None:
         raise InputError(f"{path} is no MAVLink .tlog, DataFlash .bin, ULog .ulg, .SRT or .csv")
+    require(f"the log {path}", "pymavlink", *["pyulog"] * (kind == "ulog"))
     log: FlightLog = import_module(f"{__package__}.{kind}").read(path).finish(path.name)
     for name, samples in (("attitude", log.of(m.Attitude)), ("air pressure", log.of(m.Pressure))):
         if len(samples) < 2:

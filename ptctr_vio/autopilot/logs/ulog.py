@@ -65,9 +65,11 @@ def _fixes(log: FlightLog, topic: Any) -> Iterator[m.Gps]:
             continue
         if "lat" in it:
             place = it["lat"] / 1e7, it["lon"] / 1e7, it["alt"] / 1e3
+            ellipsoid_m = it.get("alt_ellipsoid", 0) / 1e3
         else:
             place = it["latitude_deg"], it["longitude_deg"], it["altitude_msl_m"]
-        yield readings.gps(stamp, it["fix_type"], place, (it["eph"], it["epv"]))
+            ellipsoid_m = it["altitude_ellipsoid_m"]
+        yield readings.gps(stamp, it["fix_type"], place, ellipsoid_m, (it["eph"], it["epv"]))
         if it.get("time_utc_usec"):
             log.utc_offset = it["time_utc_usec"] * MICRO - stamp
 

@@ -65,4 +65,6 @@ def _depth_misfit(origin: State, step: Step, dt: float) -> Residual:
     along = per_metre * unit(origin.step)
     terms = {at.DEPTH: 1.0, at.STEP_EAST: -along.real, at.STEP_NORTH: -along.imag}
     variance = (AGILITY * dt**2) ** 2 + x[at.DEPTH] ** 2 * step.fit.covariance.diagonal()[:2].max()
-    return x.residual(per_metre * abs(origin.step) - x[at.DEPTH], terms, variance / depths**2)
+    return x.residual(
+        per_metre * abs(origin.step) - x[at.DEPTH], terms, float(variance) / depths**2
+    )

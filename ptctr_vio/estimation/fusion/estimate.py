@@ -17,6 +17,7 @@ from ptctr_vio.measurements import Estimate
 from ptctr_vio.rotations import inverse, product
 
 LEAST_VARIANCE = 1e-6
+KNOWN_HEIGHT_M = 1e3  # One sigma. Until a fix gives the height, it is ten times that.
 
 
 def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate:
@@ -81,7 +82,12 @@ def _place(state: State, position: complex, beyond: float) -> Place | None:
     ).tolist()
     anchor, on_earth = state.anchor, position + x.pair(at.ORIGIN_EAST)
     fix = anchor.fix if on_earth == anchor.position else anchor.moved_to(on_earth, x[at.UP]).fix
-    return Place(fix, (max(of_east, 0.0) + beyond, max(of_north, 0.0) + beyond, both))
+    place = Place(fix, (max(of_east, 0.0) + beyond, max(of_north, 0.0) + beyond, both))
+    height = x.row({at.UP: 1.0, at.GPS_DATUM: 1.0})
+    variance = float(height @ p @ height)
+    if not x.variance(at.GPS_DATUM) or variance > KNOWN_HEIGHT_M**2:
+        return place
+    return place._replace(altitude_m=float(height @ x.mean), altitude_variance=variance)
 
 
 def _signed(sigmas: complex) -> float:

@@ -51,7 +51,7 @@ def giving(what: Gives) -> list[str]:
 _OF_SCALE, _OF_DISTANCE = set(giving(Gives.SCALE)), giving(Gives.DISTANCE)
 
 
-def first_state(frame: Frame, settings: EstimatorSettings) -> State:
+def first_state(frame: Frame, settings: EstimatorSettings, distrusted: frozenset[str]) -> State:
     state = State(Gaussian(np.zeros(at.SIZE), np.zeros((at.SIZE, at.SIZE))), settings, frame, frame)
     state.x.shift([at.EAST, at.NORTH], settings.initial_position)
     state.placed_at, state.era = state.position, frame.stamp
@@ -60,13 +60,16 @@ def first_state(frame: Frame, settings: EstimatorSettings) -> State:
     vision.forget_depth(state)
     for source in SOURCES.values():
         source.start(state)
+    state.distrusted = distrusted
+    for name in distrusted & SOURCES.keys():
+        SOURCES[name].disown(state)
     return state
 
 
 def begin(state: State, lens: Lens | None) -> None:
     """Fuse the first frame, which has no step."""
     _fuse(state)
-    vision.restart(state, lens)
+    vision.restart(state, None if "landmarks" in state.distrusted else lens)
 
 
 def advance(last: State, epoch: Epoch) -> State:

@@ -11,7 +11,7 @@ from scipy.linalg.lapack import dgesv, dpotrf, dtrtri
 from ptctr_vio.measurements import Floats
 
 Terms = dict[int, float]  # The entries of a vector that are not zero.
-Entries = slice | Sequence[int]
+Entries = slice | Sequence[int] | np.ndarray
 
 
 class Residual(NamedTuple):

@@ -15,10 +15,24 @@ TURNING, FASTEST_TURN = 4.0, radians(20.0)  # One sigma of an unseen turn, in m/
 
 def margin_m(state: State) -> float:
     """One sigma of what the unknown heading has done to the position."""
+    return ANY_WAY * lost_way_m(state)
+
+
+def lost_way_m(state: State) -> float:
+    """The way that may have run in any direction."""
     is_assumed = state.frame.orientation.grade is Grade.ASSUMED and not state.habits.is_refuted
-    if state.knows_north or (is_assumed and state.last_fix is None):
-        return 0.0
-    return ANY_WAY * abs(state.position - state.placed_at)
+    # Without an attitude or GPS, the world frame's north is the first run's first nose.
+    defines_north = is_assumed and state.last_fix is None and state.earlier_way_m is None
+    is_lost = not (state.knows_north or defines_north)
+    return (state.earlier_way_m or 0.0) + abs(state.position - state.placed_at) * is_lost
+
+
+def absorb_earlier_way(state: State) -> None:
+    """Finding north now says nothing of how an earlier run was turned."""
+    if state.earlier_way_m:
+        for index in (at.EAST, at.NORTH):
+            state.x.walk(index, (ANY_WAY * state.earlier_way_m) ** 2)
+        state.earlier_way_m = 0.0
 
 
 def turn_unseen(state: State) -> None:
@@ -32,12 +46,14 @@ def lose(state: State) -> None:
     for index in (at.EAST, at.NORTH):
         state.x.walk(index, margin_m(state) ** 2)
     state.x.reset(at.HEADING, 0.0, 0.0)
+    state.earlier_way_m = state.earlier_way_m and 0.0
     state.lost_at, state.placed_at, state.north_mark = state.frame.stamp, state.position, None
 
 
 def find(state: State, angle: float) -> None:
     """The way since `placed_at` truly ran turned by ``angle``."""
     keyframes.turn_world(state, angle, FOUND)
+    absorb_earlier_way(state)
     for index in (at.EAST, at.NORTH):  # Later corrections mend that way only to first order.
         state.x.walk(index, (FOUND * abs(state.position - state.placed_at)) ** 2)
     state.found_north = North(state.lost_at or 0, state.placed_at, angle, FOUND)

@@ -121,6 +121,7 @@ class State:
     compass_walk: float = 0.0  # The variance gained in a second, once it has been seen to drift.
     upset: float = 0.0  # The same for the heading's wander, since a manoeuvre at low speed.
     lost_at: int | None = None  # Since when north is unknown.
+    earlier_way_m: float | None = None  # What earlier runs flew without it; None in a first run.
     found_north: North | None = None  # How it was last found again.
     north_mark: tuple[complex, complex] | None = None  # Till then: a position, and GPS's for it.
 
@@ -150,7 +151,7 @@ class State:
     unaided_m: float = 0.0  # The path since then, or since the start.
     grounded_at: complex | None = None  # Where the terrain was last fused.
     mapped: tuple[int, complex] | None = None  # When and where a map fix was.
-    is_on_known_ground: bool = False  # An earlier flight's keyframe has been fused.
+    is_placed_by_sight: bool = False  # The map or an earlier flight's keyframe has been fused.
 
     def copy(self) -> "State":
         state = State.__new__(State)

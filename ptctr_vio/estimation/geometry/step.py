@@ -50,7 +50,7 @@ class Step(NamedTuple):
 
     @property
     def is_moving(self) -> bool:
-        offset, variance = self.fit.offset, self.fit.covariance.diagonal()[:3].max()
+        offset, variance = self.fit.offset, float(self.fit.covariance.diagonal()[:3].max())
         return bool(offset.dot(offset) > MOVING * min(variance, (2.0 * self.fit.noise.sigma) ** 2))
 
 

@@ -30,8 +30,8 @@ def screened(sample: m.Stamped) -> m.Stamped:
         _require(abs(sample.metres) < 1e10, "not finite, or beyond 1e10 m")
     elif isinstance(sample, m.Range):
         _require(not isnan(sample.metres), "not a number")
-        if not 0.0 < sample.metres < 1e5:
-            return replace(sample, metres=inf)
+        if not 0.0 < sample.metres < 1e5:  # Many sensors give zero for no return.
+            return replace(sample, metres=-inf if sample.metres < 0.0 else inf)
     elif isinstance(sample, m.Pressure):
         sample = sample.in_pascals()
         _require(2e3 < sample.pascals < 2e5, "not between 2 and 200 kPa")

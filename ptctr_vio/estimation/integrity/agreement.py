@@ -4,6 +4,7 @@ from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.sources import map_fix
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity import causes
+from ptctr_vio.estimation.integrity.doubts import Doubts
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
 from ptctr_vio.map_query import Answer, MapFix, Miss
 from ptctr_vio.place_query import Drag
@@ -15,13 +16,13 @@ DISPUTE_M = 25.0  # A smaller offset is no reason to doubt GPS.
 
 
 class Agreement:
-    def __init__(self) -> None:
-        self._refusals, self._misses, self._offset_m = 0, 0, 0j
-        self._proof, self._is_disputed = 0, False
+    def __init__(self, earlier: Doubts) -> None:
+        self._refusals, self._misses, self.offset_m = 0, 0, earlier.map_offset_m
+        self.proof, self.is_disputed = earlier.map_proof, earlier.is_map_disputed
 
     def margin_m(self, state: State) -> float:
         """One sigma that covers a map which may be right."""
-        return COVER * abs(state.x.pair(at.MAP_EAST) if self._is_disputed else self._offset_m)
+        return COVER * abs(state.x.pair(at.MAP_EAST) if self.is_disputed else self.offset_m)
 
     def hear(self, monitor: Monitor, answer: Answer) -> None:
         """Apply an answer to its own frame."""
@@ -31,28 +32,28 @@ class Agreement:
         if isinstance(fix, Miss):
             self._misses += 1
             if self._misses > MOST_MISSES:
-                self._refusals, self._offset_m = 0, 0j
+                self._refusals, self.offset_m = 0, 0j
             if answer.ground:
                 history.supplement(answer.stamp, terrain=answer.ground)
             return
         history.supplement(answer.stamp, terrain=answer.ground, map=fix)
         if (after := history.at(answer.stamp)) is None or after.was_fused("map"):
-            self._refusals, self._offset_m, self._proof = 0, 0j, self._proof + 1
+            self._refusals, self.offset_m, self.proof = 0, 0j, self.proof + 1
             return
         offset_m = after.innovations["map"].value
-        is_alike = abs(offset_m - self._offset_m) < ALIKE * abs(offset_m) + ALIKE_M
-        self._refusals, self._misses, self._offset_m = self._refusals * is_alike + 1, 0, offset_m
+        is_alike = abs(offset_m - self.offset_m) < ALIKE * abs(offset_m) + ALIKE_M
+        self._refusals, self._misses, self.offset_m = self._refusals * is_alike + 1, 0, offset_m
         if self._refusals >= REFUSALS:
             self._overrule(monitor, before, fix)
 
     def _overrule(self, monitor: Monitor, state: State, fix: MapFix) -> None:
-        stamp, offset_m = state.frame.stamp, self._offset_m
-        self._refusals, self._offset_m = 0, 0j
+        stamp, offset_m = state.frame.stamp, self.offset_m
+        self._refusals, self.offset_m = 0, 0j
         if state.has_gps and abs(offset_m) > DISPUTE_M:
-            if self._proof >= PROOF and not self._is_disputed:  # They agreed, and maps lie still.
+            if self.proof >= PROOF and not self.is_disputed:  # They agreed, and maps lie still.
                 monitor.convict_gps(-offset_m, Drag(stamp, stamp, 0.0), map_fix.forget)
             else:
-                self._is_disputed = True
+                self.is_disputed = True
                 for name, other in (("map", "gps"), ("gps", "map")):
                     monitor.standing[name] = causes.disputed(name, other)
         monitor.history.supplement(stamp, map=fix._replace(overrules=True))

@@ -26,10 +26,11 @@ WARMING_UP = 5 * SECOND  # A receiver that jumps this soon had not found its pla
 
 
 class CourseCheck:
-    def __init__(self) -> None:
-        self.dispute_m = 0.0  # One sigma that covers a refused GPS which may be right.
-        self._first = self._last = 0  # When GPS was heard.
-        self._has_returned = False  # After a gap, and unfused since.
+    def __init__(self, first: State, dispute_m: float) -> None:
+        self.dispute_m = dispute_m  # One sigma that covers a refused GPS which may be right.
+        self._last = first.last_fix[0] if first.last_fix else 0  # When GPS was heard.
+        self._first = self._last and self._last - WARMING_UP  # An earlier run saw it warm up.
+        self._has_returned = dispute_m > 0.0  # After a gap, and unfused since.
         self._mark: tuple[int, complex, complex] | None = None  # Stamp, position, innovation.
 
     def check(self, monitor: Monitor) -> None:

@@ -7,6 +7,7 @@ from ptctr_vio.estimation.fusion import vision
 from ptctr_vio.estimation.fusion.filter import SOURCES
 from ptctr_vio.estimation.fusion.state import Amendment, State
 from ptctr_vio.estimation.inputs.input_log import InputLog
+from ptctr_vio.estimation.integrity.doubts import Doubts, Verdict
 from ptctr_vio.estimation.integrity.history import History
 from ptctr_vio.estimation.integrity.trust import Lapse, Trust
 from ptctr_vio.place_query import Drag
@@ -15,12 +16,17 @@ COVER = 0.4  # One sigma, as a share of the distance to a rival track.
 
 
 class Monitor:
-    def __init__(self, first: State, log: InputLog) -> None:
+    def __init__(self, first: State, log: InputLog, earlier: Doubts) -> None:
         self.history = History(first)
-        self.trusts = {name: Trust(each) for name, each in SOURCES.items() if each.drift}
-        self.has_camera, self.is_mount_sound = True, False
-        self.standing: dict[str, str] = {}  # Faults of the installation, named in every frame.
-        self.margin_share = 0.0  # Sigma over the path since the last fix, beyond the filter's own.
+        self.trusts = {
+            name: Trust(source, earlier.verdicts.get(name, Verdict()))
+            for name, source in SOURCES.items()
+            if source.drift
+        }
+        self.has_camera, self.is_mount_sound = earlier.has_camera, earlier.is_mount_sound
+        self.standing = dict(earlier.standing)  # Faults of the installation, named in every frame.
+        # Sigma over the path since the last fix, beyond the filter's own.
+        self.margin_share = earlier.margin_share
         self.drags: list[Drag] = []  # Of frames that can no longer be run again.
         self._log = log
         self._accused: dict[tuple[str, str], int] = {}  # When each thing was first said.

@@ -80,9 +80,10 @@ class Rocking:
 class MountCheck:
     """Watches until the mount has shown itself sound, and again after the attitude jumps."""
 
-    def __init__(self, first: State) -> None:
+    def __init__(self, first: State, is_suspect: bool) -> None:
         self._mount_deg = first.settings.camera_mount_deg
         self._rocking: Rocking | None = Rocking(self._mount_deg)
+        self._rocking.is_suspect = is_suspect
         self._since = first.frame.stamp
         self._upward_frames = 0
 

@@ -26,8 +26,8 @@ class Claim(NamedTuple):
 
 
 class Recall:
-    def __init__(self) -> None:
-        self.margin_m = 0.0  # One sigma that covers ground which may be right.
+    def __init__(self, margin_m: float = 0.0) -> None:
+        self.margin_m = margin_m  # One sigma that covers ground which may be right.
         self._claim: Claim | None = None
         self._agreed: tuple[int, float] | None = None  # With known ground: when, and the slack.
 

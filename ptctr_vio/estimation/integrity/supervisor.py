@@ -2,8 +2,9 @@
 
 from math import sqrt
 
-from ptctr_vio.estimation.fusion import carrier, habits, standing
+from ptctr_vio.estimation.fusion import carrier, filter, habits, standing
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.sources import gps
 from ptctr_vio.estimation.fusion.state import Epoch, State
 from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.inputs.frame import Frame
@@ -11,6 +12,7 @@ from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.agreement import Agreement
 from ptctr_vio.estimation.integrity.course import CourseCheck
+from ptctr_vio.estimation.integrity.doubts import Doubts
 from ptctr_vio.estimation.integrity.history import History
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
 from ptctr_vio.estimation.integrity.mount import MountCheck
@@ -27,12 +29,39 @@ AT_ONCE = 2 * SECOND  # A source that sticks this soon was never true.
 
 
 class Supervisor:
-    def __init__(self, first: State, log: InputLog) -> None:
-        self._monitor, self._began = Monitor(first, log), first.frame.stamp
-        self._mount, self._course, self._scale = MountCheck(first), CourseCheck(), ScaleCheck()
-        self._agreement, self._picture = Agreement(), PictureCheck(first.frame)
-        self._recall, self._was_scaled = Recall(), False
+    def __init__(self, first: State, lens: Lens | None, log: InputLog, earlier: Doubts) -> None:
+        """Fuse the first frame, and go on from what an earlier run concluded."""
+        self._monitor, self._began = (
+            Monitor(first, log, earlier),
+            earlier.began or first.frame.stamp,
+        )
+        self._mount = MountCheck(first, earlier.is_mount_suspect)
+        self._course = CourseCheck(first, earlier.gps_margin_m)
+        self._scale, self._agreement = ScaleCheck(earlier.is_scale_settled), Agreement(earlier)
+        self._picture, self._recall = PictureCheck(first.frame), Recall(earlier.ground_margin_m)
+        self._was_scaled = False
         self._may_have_gimbal = True  # Until the pictures have shown one, or a fixed camera.
+        first.frame = first.earlier = self._without_unchecked_gps(first.frame)
+        filter.begin(first, lens)
+
+    @property
+    def doubts(self) -> Doubts:
+        monitor = self._monitor
+        return Doubts(
+            began=self._began,
+            verdicts={name: trust.verdict for name, trust in monitor.trusts.items()},
+            standing=dict(monitor.standing),
+            has_camera=monitor.has_camera,
+            is_mount_sound=monitor.is_mount_sound,
+            is_mount_suspect=self._mount.margin_share > 0.0,
+            is_scale_settled=self._scale.is_settled,
+            is_map_disputed=self._agreement.is_disputed,
+            map_proof=self._agreement.proof,
+            margin_share=monitor.margin_share,
+            gps_margin_m=self._course.dispute_m,
+            ground_margin_m=self._recall.margin_m,
+            map_offset_m=complex(self._agreement.offset_m),
+        )
 
     @property
     def state(self) -> State:
@@ -53,6 +82,21 @@ class Supervisor:
         """It is dropped, and the fault is not as likely to be the filter's."""
         return self._monitor.trusts["gps"].is_guilty and not self._monitor.standing
 
+    @property
+    def is_gps_distrusted(self) -> bool:
+        return self._monitor.trusts["gps"].lapse is not None
+
+    @property
+    def is_place_contested(self) -> bool:
+        """A fresh start would take one side of a disagreement, and be sure of it."""
+        has_missed = not self._monitor.trusts["gps"].last.is_fused
+        return self.is_gps_distrusted or has_missed or self.margin_m > 0.0
+
+    def begin_at_rest(self) -> None:
+        """A start that had no place has proved to be on the ground, so a new flight begins."""
+        self._monitor.trusts["gps"].restore(self.state.frame.stamp)
+        self._monitor.history.rerun(self.state.frame.stamp, amend=gps.take_initial_fix)
+
     def replace(self, state: State) -> None:
         """Go on from a state that the frames did not lead to, and never back beyond it."""
         self._monitor.history = History(state)
@@ -62,6 +106,7 @@ class Supervisor:
         monitor, was = self._monitor, self.state
 
         # Run the filter, on the landmarks that move with the ground.
+        frame = self._without_unchecked_gps(frame)
         frame = self._picture.screened(monitor, frame, lens) if lens else frame
         distrusted = monitor.distrusted | ({"landmarks"} if self._picture.is_frozen else set())
         monitor.history.advance(Epoch(frame, lens, distrusted))
@@ -105,14 +150,24 @@ class Supervisor:
     def take_drags(self) -> list[Drag]:
         """A GPS that was dropped early or unproven may have lied from the start."""
         drags, self._monitor.drags = self._monitor.drags, []
-        gps, stamp = self._monitor.trusts["gps"], self.state.frame.stamp
-        if gps.is_contested and gps.proof < 1.0 and stamp > self._began:
+        trust, stamp = self._monitor.trusts["gps"], self.state.frame.stamp
+        if trust.is_contested and trust.proof < 1.0 and stamp > self._began:
             mps = self._course.dispute_m * SECOND / (stamp - self._began)
             drags.append(Drag(self._began, stamp, mps))
-        elif gps.lapse is Lapse.DRIFT and gps.onset < min(self._began + FIRST_LEG, gps.heard_at):
-            mps = COVER * abs(gps.last.value) * SECOND / (gps.heard_at - gps.onset)
+        elif trust.lapse is Lapse.DRIFT and trust.onset < min(
+            self._began + FIRST_LEG, trust.heard_at
+        ):
+            mps = COVER * abs(trust.last.value) * SECOND / (trust.heard_at - trust.onset)
             drags.append(Drag(self._began, stamp, mps))
         return drags
+
+    def _without_unchecked_gps(self, frame: Frame) -> Frame:
+        """A receiver that an earlier run refused must not give this one its place."""
+        if self.state.anchor or not self.is_gps_distrusted:
+            return frame
+        return frame._replace(
+            readings={n: each for n, each in frame.readings.items() if n != "gps"}
+        )
 
     def _drop(self, trust: Trust) -> None:
         monitor, source, stamp = self._monitor, trust.source, self.state.frame.stamp

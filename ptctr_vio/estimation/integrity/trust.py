@@ -1,9 +1,12 @@
 """Whether one source is to be believed, from the run of its innovations."""
 
 from enum import Enum
+from math import sqrt
 
+from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.source import Gives, Source
 from ptctr_vio.estimation.fusion.state import Innovation, State
+from ptctr_vio.estimation.integrity.doubts import Verdict
 from ptctr_vio.measurements import SECOND
 
 REFUSALS = 3  # In a row. Fewer are outliers, which the gate has dealt with.
@@ -15,6 +18,7 @@ PROBATION, LONGEST_PROBATION = 2 * SECOND, 60 * SECOND
 # A position that was off by this much has lied. It is not believed again just because the
 # filter's own uncertainty has grown to cover it, but only once it has changed its story.
 LIE_SIGMAS, LIE_M, NEW_STORY = 8.0, 30.0, 0.3
+SILENCE = 2 * SECOND  # After a longer one, a change of its offset may be the filter's own.
 
 
 class Lapse(Enum):
@@ -25,20 +29,29 @@ class Lapse(Enum):
 
 
 class Trust:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, earlier: Verdict) -> None:
         self.source = source
-        self.lapse: Lapse | None = None  # Why it is distrusted.
-        self.onset = 0  # From when its measurements were not to be believed.
-        self.proof = 0.0  # How much it has agreed with the rest; 1 is enough.
-        self.last = Innovation(0.0, 0.0, True)
+        self.lapse = Lapse[earlier.lapse] if earlier.lapse else None  # Why it is distrusted.
+        self.onset = earlier.onset  # From when its measurements were not to be believed.
+        self.proof = earlier.proof  # How much it has agreed with the rest; 1 is enough.
+        self.last = Innovation(earlier.offset, 0.0, self.lapse is None, earlier.ratio)
         self.heard_at = 0
         self.pull = 0j  # The running mean of its innovations, in its own unit a second.
         self._stuck, self._progress = source.stuck_test(), 0.0
         self._refusals, self._mean, self._calm_at, self._was_sudden = 0, 0j, 0, False
         self._agreeing_since: int | None = None
         self._probation = PROBATION
-        self._lie_m: complex | None = None
-        self._has_lied = False  # Since it lost trust.
+        # A restart widens the covariance, so that any offset would pass for agreement.
+        is_off = self.is_contested and source.gives & Gives.POSITION
+        self._lie_m: complex | None = earlier.offset if is_off else None
+        self._strayed_m = 0j  # The part of a liar's offset that the filter gained in silences.
+        self._variance = 0.0  # Of the filter's position, when this was last heard.
+        self._has_lied = earlier.has_lied  # Since it lost trust.
+
+    @property
+    def verdict(self) -> Verdict:
+        lapse, offset = self.lapse and self.lapse.name, complex(self._lie_m or self.last.value)
+        return Verdict(lapse, self.onset, self.proof, offset, self.last.ratio, self._has_lied)
 
     @property
     def is_contested(self) -> bool:
@@ -54,7 +67,10 @@ class Trust:
     def hear(self, innovation: Innovation, state: State) -> bool:
         """Return True when it loses trust, or turns out to have deserved none for longer."""
         stamp, was_trusted, onset = state.frame.stamp, self.lapse is None, self.onset
-        self.last, self.heard_at = innovation, stamp
+        variance = max(state.x.variance(at.EAST), state.x.variance(at.NORTH))
+        if self._lie_m and stamp - self.heard_at > SILENCE:
+            self._note_straying(innovation.value - self._lie_m, variance - self._variance)
+        self.last, self.heard_at, self._variance = innovation, stamp, variance
         is_stuck = self._stuck.watch(self.source.value(state), innovation, state, self.proof >= 1.0)
         if was_trusted:
             self._judge(innovation, state)
@@ -73,7 +89,14 @@ class Trust:
     def restore(self, stamp: int) -> None:
         self.lapse = self._agreeing_since = self._lie_m = None
         self._refusals, self._mean, self._calm_at = 0, 0j, stamp
-        self._has_lied = False
+        self._has_lied, self._strayed_m = False, 0j
+
+    def _note_straying(self, change_m: complex, gained_variance: float) -> None:
+        """Where the filter's own drift can explain the new offset, the lie is taken to go on."""
+        if abs(change_m - self._strayed_m) < AGREEING_SIGMAS * sqrt(
+            2.0 * max(gained_variance, 0.0)
+        ):
+            self._strayed_m = change_m
 
     def _judge(self, innovation: Innovation, state: State) -> None:
         assert self.source.drift is not None
@@ -104,10 +127,13 @@ class Trust:
     def _watch(self, innovation: Innovation, stamp: int) -> None:
         size, offset = max(abs(innovation.sigmas), innovation.worst), innovation.value
         if self.source.gives & Gives.POSITION:
-            is_same = self._lie_m and abs(offset - self._lie_m) < NEW_STORY * abs(self._lie_m)
-            is_lie = is_same or (size > LIE_SIGMAS and abs(offset) > LIE_M)
-            self._lie_m = offset if is_lie else None
-            self._has_lied |= bool(is_lie)
+            lie_m, before_m = offset - self._strayed_m, self._lie_m or 0j
+            is_lie = size > LIE_SIGMAS and abs(offset) > LIE_M
+            if abs(lie_m - before_m) < NEW_STORY * abs(before_m):
+                self._lie_m = lie_m
+            else:
+                self._lie_m, self._strayed_m = offset if is_lie else None, 0j
+            self._has_lied |= is_lie
         if size > AGREEING_SIGMAS or self._lie_m is not None or self._stuck.is_unchanged:
             self._agreeing_since = None
         elif self._agreeing_since is None:

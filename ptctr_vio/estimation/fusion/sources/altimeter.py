@@ -18,6 +18,10 @@ PROOF_M = 10.0
 CLIMBING_MPS, MODEST = 0.3, 0.25  # A drift in such a climb is an error of scale, up to this share.
 
 
+class _GpsHeight(float):
+    """A reading that says it is only a receiver's."""
+
+
 class _Reader(Reader):
     topics = "altitude", "pressure"
 
@@ -27,7 +31,7 @@ class _Reader(Reader):
         a, b, fraction, _ = bracket
         if isinstance(a, Pressure):
             return Pressure(moment.stamp, a.pascals + fraction * (b.pascals - a.pascals)).height_m
-        return a.metres + fraction * (b.metres - a.metres)
+        return (_GpsHeight if b.is_from_gps else float)(a.metres + fraction * (b.metres - a.metres))
 
 
 class Altimeter(Source):
@@ -89,9 +93,10 @@ class Altimeter(Source):
 
 
 def _note_receiver(state: State) -> None:
-    """The first fix shows whether the height is only that receiver's."""
+    """The height may be only the receiver's: it says so, or equals the first fix's."""
     fix, height_m = state.frame.readings.get("gps"), state.frame.readings.get("altitude", inf)
-    if fix and state.last_fix is None and abs(fix.altitude_m - height_m) < 1e-3:
+    is_same = fix and (isinstance(height_m, _GpsHeight) or abs(fix.altitude_m - height_m) < 1e-3)
+    if is_same and state.last_fix is None:
         state.is_height_from_gps = True
         state.x.walk(at.ALTIMETER_DRIFT, SETTLING_MPS**2)
 

@@ -3,6 +3,8 @@
 from cmath import phase
 from math import exp, inf, sqrt
 
+import numpy as np
+
 from ptctr_vio import measurements as m
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import north
@@ -47,13 +49,7 @@ class Gps(Source):
     gives, reader, drift = Gives.POSITION | Gives.SCALE | Gives.DISTANCE, _Reader, Drift(0.1, 1.3)
 
     def start(self, state: State) -> None:
-        settings = state.settings
         state.x.walk(at.GPS_DELAY, DELAY_S**2)
-        if any(settings.initial_fix):
-            state.anchor = Anchor(state.position, Fix(*settings.initial_fix))
-            stated_m, rough_m = settings.initial_fix_error, ROUGH_FIX_M * settings.finds_itself
-            for index in (at.ORIGIN_EAST, at.ORIGIN_NORTH):
-                state.x.walk(index, (rough_m if stated_m is None else stated_m) ** 2)
 
     def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
         if (fix := state.frame.readings.get(self.name)) is None:
@@ -110,14 +106,23 @@ class Gps(Source):
         return min(abs(state.step) / PROOF_M, 1.0 / PROOF_STEPS)
 
 
+def take_initial_fix(state: State) -> None:
+    """It is the place of this frame, however well the position in the world is known."""
+    settings = state.settings
+    if any(settings.initial_fix):
+        state.anchor = Anchor(state.position, Fix(*settings.initial_fix))
+        stated_m, rough_m = settings.initial_fix_error, ROUGH_FIX_M * settings.finds_itself
+        noise = np.eye(2) * (rough_m if stated_m is None else stated_m) ** 2
+        state.x.redefine(at.ORIGIN, np.zeros(2), -np.eye(2, len(state.x), at.EAST), noise)
+
+
 def _open(state: State, fix: m.Gps) -> bool:
     """Return True if this fix places the origin: it is then the one to judge later ones by."""
     x, datum_m = state.x, fix.altitude_m - state.x[at.UP] if abs(fix.altitude_m) < 1e5 else 0.0
     x.reset(at.GPS_DATUM, datum_m, UNPLACED_M**2)
-    is_first = state.mapped is None and not state.is_on_known_ground
-    if is_first:
+    if not state.is_placed_by_sight:
         place_origin(state, fix.fix)
-    return is_first
+    return not state.is_placed_by_sight
 
 
 def place_origin(state: State, fix: Fix) -> None:

@@ -40,7 +40,7 @@ def pose_of(state: State) -> Pose:
 
 def sigmas_of(state: State) -> PoseSigmas:
     def sigma(*indices: int) -> float:
-        return sqrt(max(state.x.covariance[np.ix_(indices, indices)].sum(), 0.0))
+        return sqrt(max(float(state.x.covariance[np.ix_(indices, indices)].sum()), 0.0))
 
     of_map = 0.0 if state.x.variance(at.MAP_EAST) else _whole_error_m(state)
     of_east = at.EAST, at.ORIGIN_EAST, at.MAP_EAST
@@ -93,6 +93,7 @@ class Map(Source):
                         {way: 1.0, origin: -1.0}, (NONLINEAR * abs(state.position - before)) ** 2
                     )
             state.mapped, state.unaided_m = (state.frame.stamp, state.position), -abs(state.step)
+            state.is_placed_by_sight = True
         return Innovation(offset, sigmas / sqrt(len(values)), is_fused)
 
     def learned(self, state: State) -> Learned:

@@ -111,7 +111,7 @@ def _fuse(state: State, found: Recognition) -> Innovation:
         noise = np.diag(gains) + axes @ found.noise[block] @ axes.T
         x.correct_jointly(axes @ values[rows], gains[:, None] * (axes @ jacobian[rows]), noise)
     _take_position(state, found)
-    state.is_on_known_ground |= not is_own
+    state.is_placed_by_sight |= not is_own
     return Innovation(offset_m, sigmas / sqrt(2.0), True)
 
 

@@ -1,0 +1,87 @@
+"""What a start inherits from the run before it, and whether the aircraft is at rest."""
+
+from math import hypot, inf, isnan, nan, sqrt
+from typing import NamedTuple
+
+from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion import standing
+from ptctr_vio.estimation.fusion.checkpoint import Checkpoint
+from ptctr_vio.estimation.fusion.sources import odometer
+from ptctr_vio.estimation.fusion.state import State
+from ptctr_vio.estimation.inputs.frame import Grade
+from ptctr_vio.estimation.integrity.doubts import Doubts
+from ptctr_vio.measurements import SECOND
+from ptctr_vio.rotations import turn_between
+
+AHEAD_S = 1.0  # A saved frame may be this much later than the next run's first.
+WEATHER_S = 3600.0  # After this long, a barometer's readings are of another datum.
+LEAST_FLIGHT_M = standing.LANDING_M + standing.LIFTED_M
+# A sequential test: a still frame adds its seconds, and any other takes away four times as many.
+# A hover, which is still in up to a third of its frames, then never reaches REST_S.
+REST_S, MOST_S, MOTION_WEIGHT = 2.5, 5.0, 4.0
+STILL_SHIFT = 0.01  # The most that a standing camera's tracks wander, in depths a second.
+
+
+class EarlierRun(NamedTuple):
+    """Without a checkpoint, the aircraft may since have flown anywhere."""
+
+    checkpoint: Checkpoint | None = None
+    doubts: Doubts = Doubts()
+    aloft_above_m: float = inf  # A higher reading of the altimeter was surely in the air.
+    begins_frame: bool = False  # The world frame starts anew, though the place is kept.
+
+    def age_s(self, stamp: int) -> float:
+        return (stamp - self.checkpoint.stamp) / SECOND if self.checkpoint else 0.0
+
+    def is_recent(self, stamp: int, max_age_s: float) -> bool:
+        return -AHEAD_S <= self.age_s(stamp) <= max_age_s
+
+    def without_place(self, age_s: float = 0.0) -> "EarlierRun":
+        """A refusal of GPS still holds, since GPS would otherwise give the next place."""
+        gps = self.doubts.verdicts.get("gps")
+        doubts = Doubts(verdicts={"gps": gps} if gps and gps.lapse else {})
+        return EarlierRun(None, doubts, self.aloft_above_m if abs(age_s) < WEATHER_S else inf)
+
+
+class Rest:
+    """Tells standing on the ground from flying and hovering, without presuming either."""
+
+    def __init__(self, first: State, aloft_above_m: float) -> None:
+        self.has_changed_height, self.aloft_above_m = False, aloft_above_m
+        self._first_m, self._still_s = first.frame.readings.get("altitude", nan), 0.0
+
+    @property
+    def is_at_rest(self) -> bool:
+        return self._still_s >= REST_S
+
+    def watch(self, state: State) -> None:
+        altitude_m, depth_m = state.frame.readings.get("altitude", nan), state.x[at.DEPTH]
+        self.has_changed_height |= abs(altitude_m - self._first_m) > LEAST_FLIGHT_M
+        if state.seen and state.is_scaled and not isnan(altitude_m):
+            is_high = depth_m > 2.0 * LEAST_FLIGHT_M
+            self.aloft_above_m = altitude_m - 0.5 * depth_m if is_high else inf
+        if state.is_scaled and standing.is_resting(state):  # It was seen to land.
+            self._still_s = MOST_S
+        elif _is_still(state) and not altitude_m > self.aloft_above_m:
+            self._still_s = min(self._still_s + min(state.dt, 1.0), MOST_S)
+        else:
+            self._still_s = max(self._still_s - MOTION_WEIGHT * state.dt, -MOST_S)
+
+
+def _is_still(state: State) -> bool:
+    """No input shows a move or a height, and the attitude or the camera could have shown one."""
+    frame, step, dt = state.frame, state.seen, min(state.dt, 1.0)
+    has_attitude = frame.body.grade in (Grade.ORDINARY, Grade.STATED)
+    rocked = turn_between(state.earlier.body.world_from_body, frame.body.world_from_body)[:2]
+    counted_m, beam = odometer.counted_m(state.earlier, frame), frame.readings.get("range")
+    signs = (
+        not (has_attitude or step),
+        hypot(*rocked) > standing.STILL * dt,
+        frame.readings.get("airspeed", 0.0) > standing.BREEZE_MPS,
+        abs(counted_m or 0.0) > 3.0 * state.settings.distance_noise * sqrt(state.dt) + 0.1,
+        beam and beam.metres > standing.LANDING_M,
+        step and step.is_moving and hypot(*step.fit.offset) > STILL_SHIFT * dt,
+        step and hypot(*state.turn) > standing.STILL * dt,
+        step and state.is_scaled and state.x[at.DEPTH] > standing.LANDING_M,
+    )
+    return not any(signs)
