@@ -12,13 +12,13 @@ endif
 BIN := $(VENV)/bin
 comma := ,
 extras = $(if $(strip $1),[$(subst $() ,$(comma),$(strip $1))])
-HUMBLE := .venv-humble
-PYTHON310 ?= $(firstword $(foreach each,python3.10 $(wildcard $(HOME)/.pyenv/versions/3.10*/bin/python),$(shell $(each) -c "import ensurepip" 2>/dev/null && echo $(each))))
+# The interpreter of that version, also where pyenv has it and does not show it.
+python_of = $(firstword $(foreach each,python$1 $(wildcard $(HOME)/.pyenv/versions/$1.*/bin/python),$(shell $(each) -c "import ensurepip" 2>/dev/null && echo $(each))))
 
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: install demo test test-long test-humble test-lowest lint bench docs
+.PHONY: install demo test test-long test-systems test-ubuntu-22.04 test-ubuntu-24.04 test-git-3.12 test-git-3.13 test-lowest lint bench docs
 
 install: $(VENV)/.has-base
 
@@ -34,22 +34,33 @@ test: $(VENV)/.has-test
 test-long: $(VENV)/.has-test
 	$(PYTEST) -m long $(ARGS)
 
-# The core on Humble's Python, NumPy and SciPy.
-test-humble:
-ifeq ($(PYTHON310),)
-	@echo "Skipped: no Python 3.10 was found. Name one with PYTHON310=..."
-else
-	$(PYTHON310) -m venv $(HUMBLE)
-	env -u PYTHONPATH $(HUMBLE)/bin/pip install -q numpy==1.21.5 scipy==1.8.0 \
-		opencv-python-headless==4.5.4.60 PyYAML Pillow pyproj==3.3.0 tqdm pytest pytest-xdist hypothesis
-	env -u PYTHONPATH $(HUMBLE)/bin/python -m pytest -q -n 2 -m "not long" test/core $(ARGS)
-endif
+test-systems: test-ubuntu-22.04 test-ubuntu-24.04 test-git-3.12 test-git-3.13
+
+venv_of = $(or $(call python_of,$1),$(error Python $1 was not found)) -m venv --clear $2
+alone = env -u PYTHONPATH -u AMENT_PREFIX_PATH $1/bin/python -m
+WHEELS = $(shell grep -o '"ros-jazzy-[^"]*"' setup.py)
+
+# Each command and node, on the versions that rosdep gives. The files say where they differ.
+test-ubuntu-22.04: VERSION := 3.10
+test-ubuntu-22.04: ALSO := $(addprefix test/core/test_,files.py geometry.py restarts.py solver_interface.py tracker.py)
+test-ubuntu-24.04: VERSION := 3.11
+test-ubuntu-24.04: ALSO := test/tools/test_rasters.py
+test-ubuntu-22.04 test-ubuntu-24.04: test-ubuntu-%:
+	$(call venv_of,$(VERSION),.venv-ubuntu-$*)
+	$(call alone,.venv-ubuntu-$*) pip install -q --no-compile -r test/systems/ubuntu-$*.txt $(WHEELS) pytest hypothesis
+	$(call alone,.venv-ubuntu-$*) pytest -q test/systems/test_commands.py $(ALSO) $(ARGS)
+
+# The last commit, as pip installs it from its address with the newest libraries.
+test-git-3.12 test-git-3.13: test-git-%:
+	$(call venv_of,$*,.venv-git-$*)
+	$(call alone,.venv-git-$*) pip install -q --no-compile git+file://$(CURDIR) pytest hypothesis
+	$(call alone,.venv-git-$*) pytest -q test/systems/test_commands.py -k video $(ARGS)
 
 # The lowest version of each library that setup.py allows.
 LOWEST = $(shell sed -nE '/install_requires/,/\],/s/.*["'"'"']([A-Za-z0-9.-]+)>=([0-9.]+).*/\1==\2/p' setup.py)
 
 test-lowest:
-	$(or $(PYTHON310),$(PYTHON)) -m venv .venv-lowest
+	$(or $(call python_of,3.10),$(PYTHON)) -m venv .venv-lowest
 	env -u PYTHONPATH .venv-lowest/bin/pip install -q $(LOWEST) pytest pytest-xdist hypothesis psutil selenium
 	PYTHONPATH=$(CURDIR) .venv-lowest/bin/python -m pytest -q -n 2 --dist loadgroup -m "not long" test/core test/tools $(ARGS)
 

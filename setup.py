@@ -5,7 +5,6 @@ from setuptools import find_packages, setup
 
 NAME = "ptctr_vio"
 VERSION = re.search(r'__version__ = "(.+)"', Path(NAME, "__init__.py").read_text())[1]
-MESSAGES = ("sensor-msgs", "geometry-msgs", "nav-msgs", "diagnostic-msgs", "std-srvs")
 
 
 def shared(folder, pattern):
@@ -29,17 +28,17 @@ setup(
         shared("config", "*.*"),
     ],
     install_requires=[  # `make test-lowest` tests exactly these lowest versions.
-        "numpy>=1.25.0",
-        "scipy>=1.9.3",
-        "PyYAML>=6.0",
-        "pyproj>=3.6.0",
+        "numpy>=1.21.5",
+        "scipy>=1.8.0",
+        "PyYAML>=5.3.1",
+        "pyproj>=3.3.0",
         "matplotlib>=3.5.1",
-        "Pillow>=11.3.0",
+        "Pillow>=9.0.1",
         "Jinja2>=3.0.3",
-        "tqdm>=4.58.0",
+        "tqdm>=4.57.0",
         "opencv-python-headless>=4.5.4.60",
         "rosbags>=0.11.9,<0.12",
-        "rasterio>=1.4.3",
+        "rasterio>=1.3.0",
         "defusedxml>=0.7.1",
         "pystac-client>=0.8.0",
         "requests>=2.28.2",
@@ -54,7 +53,11 @@ setup(
         "ros": [
             "ros-jazzy-rclpy[fastrtps]==7.1.6",
             "ros-jazzy-rosgraph-msgs==2.0.3",
-            *(f"ros-jazzy-{name}==5.3.6" for name in MESSAGES),
+            "ros-jazzy-sensor-msgs==5.3.6",
+            "ros-jazzy-geometry-msgs==5.3.6",
+            "ros-jazzy-nav-msgs==5.3.6",
+            "ros-jazzy-diagnostic-msgs==5.3.6",
+            "ros-jazzy-std-srvs==5.3.6",
         ],
         "test": ["pytest", "pytest-xdist", "hypothesis", "evo", "psutil", "selenium"],
         "lint": [

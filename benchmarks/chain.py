@@ -167,5 +167,5 @@ def _telemetry(sample: Any) -> Any:
     place = *(round(1e7 * each) for each in sample.fix), round(1e3 * sample.altitude_m)
     sigmas_mm = (round(1e3 * each**0.5) for each in (sample.variance, sample.up_variance))
     return mavlink.MAVLink_gps_raw_int_message(
-        1000 * boot_ms, 3, *place, 100, 150, 0, 0, 14, 0, *sigmas_mm
+        1000 * boot_ms, 3, *place, 100, 150, 0, 0, 14, place[2], *sigmas_mm
     )

@@ -9,7 +9,7 @@ import yaml
 
 from ptctr_vio.errors import InputError
 
-MAX_YAML_BYTES, MAX_YAML_VALUES, MAX_YAML_DEPTH = 1_000_000, 250_000, 40
+MAX_YAML_BYTES, MAX_YAML_VALUES, MAX_YAML_DEPTH = 1_000_000, 100_000, 40
 _MAP = "tag:yaml.org,2002:map"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

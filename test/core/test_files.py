@@ -1,5 +1,8 @@
 """Settings, scenario, calibration and table files, as people save and type them."""
 
+from math import inf
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from flying import ROOT
@@ -7,10 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ptctr_vio.errors import InputError
+from ptctr_vio.estimation.inputs.screening import screened
 from ptctr_vio.files.calibration import read_calibration
 from ptctr_vio.files.output import staged
 from ptctr_vio.files.table import read_table
 from ptctr_vio.measurements import Calibration
+from ptctr_vio.messages import decode
 from ptctr_vio.parameters import Parameters, read_parameters
 from ptctr_vio.simulation.scenario import load_scenario
 
@@ -209,3 +214,12 @@ def test_an_interrupted_write_leaves_the_old_files_alone(tmp_path):
         (scratch / "result").write_text("half")
         raise KeyboardInterrupt
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("result", "old")]
+
+
+@pytest.mark.parametrize(
+    ("metres", "meant"), [(-inf, -inf), (0.1, -inf), (5.0, 5.0), (40.0, inf), (inf, inf)]
+)
+def test_a_range_that_is_too_close_is_not_one_without_a_return(metres, meant):
+    header = SimpleNamespace(stamp=SimpleNamespace(sec=1, nanosec=0))
+    message = SimpleNamespace(header=header, range=metres, min_range=0.2, max_range=40.0)
+    assert screened(decode.range_(message)).metres == meant

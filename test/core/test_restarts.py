@@ -238,8 +238,9 @@ def test_a_state_file_of_release_0_1_0_resumes(tmp_path):
     assert np.linalg.eigvalsh(saved.checkpoint.covariance).min() >= 0.0
 
 
-def test_a_state_file_of_release_0_2_0_resumes_with_what_it_had_learned(tmp_path):
-    shutil.copy(RELEASED / "0.2.0" / "state.json", tmp_path)
+@pytest.mark.parametrize("release", ["0.2.0", "56ed291"])
+def test_a_released_state_file_resumes_with_what_it_had_learned(tmp_path, release):
+    shutil.copy(RELEASED / release / "state.json", tmp_path)
     flight = [
         each
         for each in samples(130, "drone", faults=outage("gps", 110, 99))
@@ -259,6 +260,16 @@ def test_a_state_file_of_release_0_2_0_resumes_with_what_it_had_learned(tmp_path
         assert np.max(learned[name]["sigma"]) < 1.1 * sigma
     truth = [each for each in flight if isinstance(each, m.Truth)][-1]
     assert abs(Fix(47, 8).step_to(frames[-1].place.fix, 150) - truth.position) < 15.0
+
+
+def test_a_released_state_file_does_not_make_a_lie_pass_for_a_receiver_warming_up(tmp_path):
+    shutil.copy(RELEASED / "56ed291" / "state.json", tmp_path)
+    flight = lying_gps(135, start_s=110)
+    _, frames = resumed(
+        state_file(tmp_path / "state.json").take(flight[0].stamp + 120 * m.SECOND),
+        between(flight, 120),
+    )
+    assert is_honest(flight, frames)
 
 
 def test_a_restart_goes_on_within_its_covariance_even_through_a_turn():

@@ -67,9 +67,10 @@ def test_a_log_sent_over_udp_gives_its_own_values(rig):
     )
     assert len(turns) > 40
     assert (turns * expected.inv()).magnitude().max() < 1e-6
-    assert [(e.latitude, e.longitude, e.altitude) for e in heard["gps"]] == [
-        (e.lat / 1e7, e.lon / 1e7, e.alt / 1e3) for e in fixes
+    assert [(e.latitude, e.longitude) for e in heard["gps"]] == [
+        (e.lat / 1e7, e.lon / 1e7) for e in fixes
     ]
+    assert all(np.isnan(e.altitude) for e in heard["gps"])  # The log has it only above the sea.
     assert [each.vector.x for each in heard["airspeed"]] == [each.airspeed for each in huds]
     assert [e.fluid_pressure for e in heard["pressure"]] == [100 * e.press_abs for e in airs]
     lags = [

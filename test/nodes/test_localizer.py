@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flying import fly, samples, seconds
+from flying import altered, fly, samples, seconds
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
@@ -137,6 +137,21 @@ def test_initialpose_reset_and_the_fix(rig):
     assert len(fixes) == 12  # It flies on, so initial_fix is not its place again.
     north = [(each.latitude - 45.0) * 111_153.7 for each in fixes]  # At 45 degrees and 1,200 m.
     assert north == pytest.approx(feed.north(20)[:12], abs=0.2)
+
+
+@pytest.mark.parametrize("gps_height", [True, False])
+def test_the_fix_is_above_the_ellipsoid_or_nan_and_the_pose_has_the_altimeters_height(
+    rig, gps_height
+):
+    flight = samples(6, "drone", imu={"rate_hz": 10}, camera={"rate_hz": 2})
+    gps_m = np.mean([each.altitude_m for each in flight if isinstance(each, m.Gps)][-5:])
+    rig.start("localizer")
+    fixes, feed = rig.listen("fix", topics.FIX), Feed(rig, ("imu", "gps", *INPUTS))
+    feed.send(altered(flight, m.Gps, lambda e: e if gps_height else replace(e, altitude_m=np.nan)))
+    rig.wait(lambda: min(len(fixes), len(feed.poses)) >= 10)
+    assert feed.poses[-1].position.z == pytest.approx(150.0, abs=8.0) and abs(gps_m - 150.0) > 20.0
+    assert fixes[-1].altitude == pytest.approx(gps_m if gps_height else np.nan, abs=3, nan_ok=True)
+    assert (1.0 < fixes[-1].position_covariance[8] < 100.0) == gps_height
 
 
 def test_the_tracker_drops_old_and_bad_images_and_draws_its_tracks(rig):

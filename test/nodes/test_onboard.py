@@ -183,6 +183,22 @@ def test_the_sim_launch_file(rig):
 
 
 @needs_launch
+@pytest.mark.parametrize("when", ["starting", "flying"])
+def test_ctrl_c_ends_a_launch_and_keeps_the_frames(rig, when):
+    poses = rig.listen("pose", topics.POSE_WITH_COVARIANCE)
+    process = launch(
+        rig, "sim.launch.py", "scenario:=copter", "render:=true", f"out:={rig.folder}/out"
+    )
+    rig.wait(lambda: len(poses) > 5 if when == "flying" else "simulator" in rig.log(), 90)
+    children = psutil.Process(process.pid).children()
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 0
+    assert not any(each.is_running() for each in children)
+    assert "failed to terminate" not in rig.log() and "Traceback" not in rig.log()
+    assert when == "starting" or results(rig.folder / "out").frames > 5
+
+
+@needs_launch
 @pytest.mark.skipif(bool(shutil.which("rviz2")), reason="rviz2 is installed")
 def test_a_launch_that_lacks_a_package_starts_nothing(rig):
     assert launch(rig, "sim.launch.py", "rviz:=true").wait(60) != 0

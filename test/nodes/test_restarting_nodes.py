@@ -216,7 +216,7 @@ def test_two_nodes_cannot_spoil_one_state_file(rig):
 
 def test_each_node_finds_its_settings_in_the_learned_file_of_a_simulation(rig):
     (rig.folder / "key").write_text("a passphrase")
-    stated = {"signing_key_file": str(rig.folder / "key"), "connection": "udpin:127.0.0.1:0"}
+    stated = {"signing_key_file": str(rig.folder / "key"), "connection": str(rig.folder / "tty")}
     stated |= {"max_landmarks": 150, "uncertainty_limit": 70.0, "initial_fix": list(HOME)}
     (rig.folder / "aircraft.yaml").write_text(json.dumps(stated))
     options = "--scenario", "drone", "--duration", "4", "--render", "--params", "aircraft.yaml"

@@ -59,6 +59,11 @@ def test_a_flight_with_a_map_through_the_real_nodes(rig):
     assert not any(each.is_running() and each.status() != "zombie" for each in children)
 
 
+def test_a_paced_flight_ends_by_itself(rig):
+    assert sim(rig, "--speed", 4, "--duration", 4).wait(60) == 0, rig.log()
+    assert results(rig.folder / "live").complete
+
+
 def test_a_paced_flight_publishes_clock_truth_pose_and_a_bounded_path(rig):
     (rig.folder / "params.yaml").write_text("path_length: 5\ninitial_position: [100, 0]")
     clock = rig.listen("/clock", "rosgraph_msgs/msg/Clock", lambda each: each.clock.sec)
@@ -92,6 +97,23 @@ def test_a_signal_keeps_what_was_computed_and_leaves_no_process(rig, number):
     assert len(children) == 2
     assert kept.frames > 20
     assert not kept.complete
+
+
+def test_after_sigint_the_simulator_leaves_out_a_report_that_would_be_late(rig):
+    """That is how `ros2 launch` ends it. Being stopped stands in for a busy computer."""
+    poses = rig.listen("pose", topics.POSE_WITH_COVARIANCE)
+    rig.start("localizer", reliable_inputs=True)
+    simulator = rig.start("simulator", speed=20.0, out=rig.folder / "live")
+    rig.wait(lambda: len(poses) > 20)
+    simulator.send_signal(signal.SIGINT)
+    rig.spin(0.2)
+    simulator.send_signal(signal.SIGSTOP)
+    rig.spin(3.0)
+    simulator.send_signal(signal.SIGCONT)
+    assert simulator.wait(60) == 0
+    kept = results(rig.folder / "live")
+    assert kept.frames > 20 and "report" in kept.warnings[-1]
+    assert not (kept.folder / "report.html").exists()
 
 
 def test_a_resized_picture_is_rescaled_across_the_two_processes(rig):

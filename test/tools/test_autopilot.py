@@ -29,7 +29,7 @@ from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import scenario_from
 
 NOW = 1_800_000_000 * m.SECOND
-TRACK = m.Track(NOW, Fix(47.0, 8.0), 120.0, 144.0, 10.0 - 20.0j, 1.5, 0.25)
+TRACK = m.Track(NOW, Fix(47.0, 8.0), 144.0, 10.0 - 20.0j, 1.5, 0.25)
 FIX = {"fix_type": 3, "lat": 470_000_000, "lon": 80_000_000, "satellites_visible": 12}
 PITOT = mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
 
@@ -48,6 +48,7 @@ class Wired:
 
     def sent(self, kind, level=OK, after_ms=200, is_gps_refused=False):
         self.session.hear_health(level, "", is_gps_refused)
+        self.session.receiver.hear(m.Pressure(NOW, 99_891.7))  # 120 m.
         self.session.receiver.take(TRACK)
         self.session.send_position(NOW + after_ms * MILLI)
         return self.peer.heard(kind)
@@ -65,14 +66,14 @@ def test_frames_and_units(wire):
     attitude, pressure, gps, range_ = wire().read(
         message("attitude", roll=pi / 6, yaw=pi / 2, pitchspeed=0.1, yawspeed=0.2),
         message("scaled_pressure", press_abs=950.5),
-        message("gps_raw_int", **FIX, alt=500_250, h_acc=1500),
+        message("gps_raw_int", **FIX, alt=500_250, alt_ellipsoid=548_000, h_acc=1500),
         message("distance_sensor", current_distance=1234, max_distance=4000, orientation=25),
     )
     nose, left, _ = as_matrix(attitude.world_from_body).T
     np.testing.assert_allclose([nose, left], [[1, 0, 0], [0, 0.866, 0.5]], atol=1e-3)
     assert attitude.body_rates == pytest.approx((0.0, -0.1, -0.2))
     assert (pressure.pascals, range_.metres) == (95_050.0, 12.34)
-    assert (gps.fix, gps.altitude_m, gps.variance) == ((47.0, 8.0), 500.25, 2.25)
+    assert (gps.fix, gps.altitude_m, gps.variance) == ((47.0, 8.0), 548.0, 2.25)
 
 
 def test_px4s_own_messages(wire):
@@ -110,18 +111,38 @@ def test_it_follows_one_vehicle(wire):
 
 def test_gps_input_says_what_ardupilot_needs(wire):
     (sent,) = wire(send_position=True).sent("GPS_INPUT")
-    assert (sent.lat, sent.lon, sent.alt, sent.fix_type) == (470_000_000, 80_000_000, 120.0, 3)
+    assert (sent.lat, sent.lon, sent.fix_type) == (470_000_000, 80_000_000, 3)
+    assert sent.alt == pytest.approx(120.0, abs=0.01)
     assert (sent.ve, sent.vn, sent.vd) == (10.0, -20.0, -1.5)
     assert sent.ignore_flags == mavlink.GPS_INPUT_IGNORE_FLAG_VEL_VERT
     assert (sent.horiz_accuracy, sent.speed_accuracy, sent.satellites_visible) == (12.0, 0.5, 6)
     assert (sent.time_week, sent.time_week_ms) == (2453, 460_818_000)  # 08:00 UTC on a Friday.
 
 
+@pytest.mark.parametrize("ellipsoid_mm", [548_000, 0])
+def test_gps_is_above_the_ellipsoid_or_nan_and_the_autopilot_is_told_above_the_sea(
+    wire, ellipsoid_mm
+):
+    link = wire(send_position=True)
+    (gps,) = link.read(message("gps_raw_int", **FIX, alt=500_250, alt_ellipsoid=ellipsoid_mm))
+    assert gps.altitude_m == pytest.approx(ellipsoid_mm / 1e3 or np.nan, nan_ok=True)
+    assert link.sent("GPS_INPUT")[0].alt == pytest.approx(500.25)
+
+
+def test_too_close_is_not_the_same_as_no_return(wire):
+    limits = {"min_distance": 20, "max_distance": 4000, "orientation": 25}
+    heard = wire().read(
+        *(message("distance_sensor", current_distance=cm, **limits) for cm in (9, 0))
+    )
+    assert [each.metres for each in heard] == [-inf, inf]
+
+
 def test_hil_gps_comes_from_px4s_own_system(wire):
     link = wire(heartbeat(mavlink.MAV_AUTOPILOT_INVALID), send_position=True)
     link.read(heartbeat(PX4), system=9)
     (sent,) = link.sent("HIL_GPS", after_ms=110)
-    assert (sent.get_srcSystem(), sent.lat, sent.alt, sent.eph) == (9, 470_000_000, 120_000, 1200)
+    assert (sent.get_srcSystem(), sent.lat, sent.eph) == (9, 470_000_000, 1200)
+    assert sent.alt == pytest.approx(120_000, abs=10)
     assert (sent.ve, sent.vn, sent.vd, sent.cog) == (1000, -2000, -150, 15_343)
 
 
@@ -416,7 +437,7 @@ def sent_and_true_velocities(seed, **changes):
             late += [each for each in localizer.push(sample) if each.place]
         while late and late[0].stamp < now - 200 * MILLI:
             e = late.pop(0)
-            track = e.stamp, e.place.fix, e.up_m, 4.0, e.velocity_mps, 0.0, e.velocity_variance
+            track = e.stamp, e.place.fix, 4.0, e.velocity_mps, 0.0, e.velocity_variance
             receiver.take(m.Track(*track))
         if isinstance(sample, m.Altitude) and (sent := receiver.at(now, has_wings=False)):
             east, north, _ = flight.path.velocity(np.array([(now - START) / m.SECOND]))[0]

@@ -129,6 +129,12 @@ def test_subtitles_inside_the_video(frames, tmp_path, name, codec):
 
 
 @pytest.mark.long
+def test_tags_that_are_not_utf_8(frames, tmp_path):
+    video = piece(frames, tmp_path / "a.mp4", tags={"comment": "Z??rich"})
+    video.write_bytes(video.read_bytes().replace(b"Z??rich", b"Z\xfc\xfcrich"))
+    assert "pictures" in run("import", subtitle(video, 10, 14), "--out", tmp_path / "bag")
+
+
 def test_hevc_in_ten_bits_at_4k_from_a_known_model(frames, tmp_path):
     large = [(time, cv2.resize(grey, (3840, 2160))) for time, grey in frames if 10 <= time < 11.2]
     options = {"codec": "hevc", "pixels": "yuv420p10le", "tags": {"comment": "FC7303"}}

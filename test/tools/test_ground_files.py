@@ -111,8 +111,12 @@ SPOILS = {
 def test_a_bad_file_is_refused_by_name_and_not_changed(file, setting, cause, spoil):
     spoil(file)
     before, settings = file.read_bytes(), LocalizerSettings(**{setting: str(file)})
-    with pytest.raises(InputError, match=f"^{setting}: {re.escape(str(file))} {cause}"):
-        Places(settings, settings.save_ground)
+    if setting == "save_ground":  # The flight goes on without it.
+        problem = Places(settings, settings.save_ground).problem
+        assert problem.startswith(f"No ground is saved: {file} {cause}")
+    else:
+        with pytest.raises(InputError, match=f"^{setting}: {re.escape(str(file))} {cause}"):
+            Places(settings)
     assert (file.read_bytes(), list(file.parent.iterdir())) == (before, [file])
 
 

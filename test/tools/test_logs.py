@@ -67,6 +67,13 @@ def are_among(ours, theirs):
 
 
 @needs_shared
+def test_a_logs_gps_is_above_the_ellipsoid_where_the_log_says_how_high_that_is():
+    px4, ardupilot = (read_log(LOGS / name).fixes[0] for name in ("px4_cube.ulg", "arducopter.bin"))
+    assert px4.altitude_m - px4.above_sea_m == pytest.approx(40.0, abs=2.0)  # In Trondheim.
+    assert np.isnan(ardupilot.altitude_m)
+
+
+@needs_shared
 @pytest.mark.parametrize("name", NAMES)
 def test_attitude_height_and_gps_are_the_logs_own(name):
     angles, pascals, places = (by_pyulog if name.endswith("ulg") else by_pymavlink)(LOGS / name)
@@ -78,7 +85,7 @@ def test_attitude_height_and_gps_are_the_logs_own(name):
     assert seconds[-1] == pytest.approx(np.ptp(angles[:, 0]), abs=0.02)
     assert (turns * expected.inv()).magnitude().max() < 1e-5
     assert are_among([each.pascals for each in log.of(m.Pressure)], pascals)
-    assert are_among([(*e.fix, e.altitude_m) for e in log.of(m.Gps) if e.fix.is_valid], places)
+    assert are_among([(*e.fix, e.above_sea_m) for e in log.of(m.Gps) if e.fix.is_valid], places)
 
 
 @needs_shared

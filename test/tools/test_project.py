@@ -11,7 +11,8 @@ import pytest
 from commands import COMMAND, results
 from flying import ROOT
 
-from ptctr_vio import __version__
+from ptctr_vio import __version__, libraries
+from ptctr_vio.errors import InputError
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -54,3 +55,17 @@ def test_an_installed_copy_runs_outside_the_checkout(tmp_path):
     subprocess.run([*COMMAND, "record", "--duration", "5", "--out", "bag"], **where)
     subprocess.run([*COMMAND, "replay", "bag", "--out", "out"], **where)
     assert results(tmp_path / "out").frames == 10
+
+
+def test_the_versions_that_are_asked_for_are_those_that_pip_would_install():
+    required = dict(re.findall(r'"([\w-]+)>=([\d.]+)', (ROOT / "setup.py").read_text()))
+    assert libraries.LEAST.items() <= required.items()
+
+
+def test_a_library_that_is_too_old_is_named_with_its_line(monkeypatch):
+    monkeypatch.setitem(libraries.LEAST, "av", "99.1")
+    needs = (
+        r"a video needs av 99.1 or newer \([\d.]+ is installed\): .*pip install 'av>=99.1' numpy=="
+    )
+    with pytest.raises(InputError, match=needs):
+        libraries.require("a video", "av", "rosbags")

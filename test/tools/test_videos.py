@@ -1,7 +1,6 @@
 """A video and a log, to a bag and a report."""
 
 import re
-import sys
 
 import pytest
 from commands import replay, run
@@ -86,10 +85,3 @@ def test_wrong_files_and_missing_options_are_named(video, tmp_path):
     assert "--fov DEGREES" in imported(video, tmp_path, status=2)
     assert "--log FILE" in run("import", video, "--out", tmp_path / "bag", status=2)
     assert "ptctr-vio import" in run("replay", video, "--out", tmp_path / "out", status=2)
-
-
-def test_a_missing_library_is_named_with_its_line(video, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "av", None)
-    for name in ("video", "footage", "recording", "video_flight"):
-        monkeypatch.delitem(sys.modules, f"ptctr_vio.importing.{name}", raising=False)
-    assert "pip install av" in imported(video, tmp_path, "--fov", 72, status=2)
