@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import rasterio
 from rasterio.enums import Resampling
-from rasterio.errors import RasterioError
+from rasterio.errors import RasterioError, RasterioIOError
 from rasterio.vrt import WarpedVRT
 from rasterio.windows import Window
 
@@ -80,6 +80,6 @@ def _opened(address: str) -> Iterator[Any]:
             rasterio.open(f"/vsicurl/{address}", driver="GTiff") as source,
         ):
             yield source
-    except RasterioError as error:
+    except (RasterioError, RasterioIOError) as error:
         cause = f"a scene on {web.host(address)} cannot be read"
         raise InputError(f"{cause}; run the same command again to go on") from error

@@ -1,17 +1,15 @@
 """Opens a georeferenced raster that lies wholly on this computer, or says why it cannot."""
 
-import os
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import rasterio
 from defusedxml import DefusedXmlException, ElementTree
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import RasterioError, RasterioIOError
 
 from ptctr_vio.errors import InputError
+from ptctr_vio.files.gdal import offline
 
 MAX_MOSAIC_BYTES, MAX_NESTING = 50_000_000, 4
 _DRIVERS = {
@@ -22,52 +20,9 @@ _DRIVERS = {
     b"SQLite format 3": "MBTiles",
 }
 _GEOPACKAGE = b"GP"  # How its application id begins.
-_ONLINE_DRIVERS = (
-    "HTTP WMS WMTS WCS WFS OAPIF OGCAPI CSW DAAS EEDA EEDAI PLMOSAIC PLSCENES STACIT STACTA "
-    "NGW GTI GeoJSON GeoJSONSeq TopoJSON ESRIJSON MVT netCDF HDF5 HDF5Image "
-    "PostGISRaster TileDB JPIPKAK ECW"
-)
 _NAMES_A_FILE = ("sourcefilename", "sourcedataset", "dempath")
-_OFFLINE = {
-    "GDAL_CACHEMAX": 32 * 2**20,
-    "GDAL_MAX_DATASET_POOL_SIZE": 16,
-    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
-    "GDAL_VRT_ENABLE_PYTHON": "NO",
-    **dict.fromkeys(("GDAL_HTTP_PROXY", "GDAL_HTTPS_PROXY"), "none://none"),  # curl refuses it.
-}
-
-
-@contextmanager
-def _environment(**changes: str) -> Iterator[None]:
-    """GDAL and curl read some of their settings only from there. Empty stands for unset."""
-    before = {name: os.environ.get(name) for name in changes}
-    os.environ.update(changes)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
-
-
-# A raster can name others in many ways, and GDAL opens those with any driver that it has. It loads
-# its drivers once in a process, so that is done here, without those that can fetch.
-with _environment(GDAL_SKIP=_ONLINE_DRIVERS), rasterio.Env():
-    pass
-
-
-@contextmanager
-def offline() -> Iterator[None]:
-    """Hold this while reading. Whatever GDAL can still fetch then meets a proxy that fails."""
-    with (
-        _environment(no_proxy="", NO_PROXY=""),
-        rasterio.Env(**_OFFLINE),
-        warnings.catch_warnings(),
-    ):
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        yield
+# Before rasterio 1.4, the second is no kind of the first.
+UNREADABLE = RasterioError, RasterioIOError
 
 
 def open_raster(path: Path) -> Any:
@@ -75,7 +30,7 @@ def open_raster(path: Path) -> Any:
     try:
         with offline():
             dataset = rasterio.open(path.resolve(), driver=driver)
-    except RasterioError as error:
+    except UNREADABLE as error:
         raise InputError(f"{path} is truncated or damaged: {error}") from error
     crs = dataset.crs
     if not (crs and (crs.is_geographic or crs.is_projected)) or dataset.transform.is_identity:
@@ -130,5 +85,5 @@ def _check_whole(path: Path, driver: str) -> None:
                 )
             corner = (dataset.height - 1, dataset.height), (dataset.width - 1, dataset.width)
             dataset.read(dataset.count, window=corner)
-    except RasterioError as error:
+    except UNREADABLE as error:
         raise InputError(f"{path} is truncated or damaged; fetch it again") from error

@@ -8,11 +8,11 @@ import numpy as np
 from pyproj import CRS, Transformer, network
 from pyproj.exceptions import ProjError
 from rasterio.enums import Resampling
-from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from ptctr_vio.errors import BadMessage, InputError
-from ptctr_vio.files.raster import offline, open_raster
+from ptctr_vio.files.gdal import offline
+from ptctr_vio.files.raster import UNREADABLE, open_raster
 from ptctr_vio.geodesy import Fix, around
 from ptctr_vio.maps.grid import Grid
 from ptctr_vio.measurements import Floats, Points
@@ -86,7 +86,7 @@ class Raster:
                     stored = self._looked_up(self.palette, window, height, width)
                 if self.alpha:
                     stored[~(self._averaged([self.alpha], window, height, width) > 0.0)] = np.nan
-        except RasterioError as error:
+        except UNREADABLE as error:
             raise BadMessage(DAMAGED) from error
         with np.errstate(all="ignore"):
             values = self.meaning(stored)

@@ -146,7 +146,7 @@ def names_a_server(kind, folder, address):
     return path
 
 
-@pytest.mark.parametrize("prefix", ["", "/vsicurl/", "/vsicurl_streaming/", "WMS:"])
+@pytest.mark.parametrize("prefix", ["", "/vsicurl/", "/vsicurl_streaming/", "WMS:", "NETCDF:"])
 @pytest.mark.parametrize("kind", ["tag", "sidecar", "attribute", "xmlns"])
 def test_no_raster_makes_a_request(tmp_path, monkeypatch, kind, prefix):
     monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "1")
