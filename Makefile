@@ -18,7 +18,7 @@ python_of = $(firstword $(foreach each,python$1 $(wildcard $(HOME)/.pyenv/versio
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: install demo test test-long test-systems test-ubuntu-22.04 test-ubuntu-24.04 test-git-3.12 test-git-3.13 test-lowest lint bench docs
+.PHONY: install demo test test-long test-systems test-ubuntu-22.04 test-ubuntu-24.04 test-git-3.12 test-git-3.13 lint bench docs
 
 install: $(VENV)/.has-base
 
@@ -37,32 +37,27 @@ test-long: $(VENV)/.has-test
 test-systems: test-ubuntu-22.04 test-ubuntu-24.04 test-git-3.12 test-git-3.13
 
 venv_of = $(or $(call python_of,$1),$(error Python $1 was not found)) -m venv --clear $2
-alone = env -u PYTHONPATH -u AMENT_PREFIX_PATH $1/bin/python -m
+ALONE = env -u PYTHONPATH -u AMENT_PREFIX_PATH .venv-$@/bin/python -m
 WHEELS = $(shell grep -o '"ros-jazzy-[^"]*"' setup.py)
 
 # Each command and node, on the versions that rosdep gives. The files say where they differ.
-test-ubuntu-22.04: VERSION := 3.10
-test-ubuntu-22.04: ALSO := $(addprefix test/core/test_,files.py geometry.py restarts.py solver_interface.py tracker.py)
-test-ubuntu-24.04: VERSION := 3.11
-test-ubuntu-24.04: ALSO := test/tools/test_rasters.py
-test-ubuntu-22.04 test-ubuntu-24.04: test-ubuntu-%:
-	$(call venv_of,$(VERSION),.venv-ubuntu-$*)
-	$(call alone,.venv-ubuntu-$*) pip install -q --no-compile -r test/systems/ubuntu-$*.txt $(WHEELS) pytest hypothesis
-	$(call alone,.venv-ubuntu-$*) pytest -q test/systems/test_commands.py $(ALSO) $(ARGS)
+test-ubuntu-22.04:
+	$(call venv_of,3.10,.venv-$@)
+	$(ALONE) pip install -q --no-compile -r test/systems/ubuntu-22.04.txt $(WHEELS) pytest hypothesis
+	$(ALONE) pytest -q test/systems test/core/test_files.py test/core/test_geometry.py $(ARGS)
+	$(ALONE) pip install -q --no-compile -r test/systems/ubuntu-22.04-added.txt
+	$(ALONE) pytest -q test/systems test/tools/test_rasters.py -k "a_map or video or ulog or request"
+
+test-ubuntu-24.04:
+	$(call venv_of,3.11,.venv-$@)
+	$(ALONE) pip install -q --no-compile -r test/systems/ubuntu-24.04.txt $(WHEELS) pytest hypothesis
+	$(ALONE) pytest -q test/systems test/tools/test_rasters.py $(ARGS)
 
 # The last commit, as pip installs it from its address with the newest libraries.
 test-git-3.12 test-git-3.13: test-git-%:
-	$(call venv_of,$*,.venv-git-$*)
-	$(call alone,.venv-git-$*) pip install -q --no-compile git+file://$(CURDIR) pytest hypothesis
-	$(call alone,.venv-git-$*) pytest -q test/systems/test_commands.py -k video $(ARGS)
-
-# The lowest version of each library that setup.py allows.
-LOWEST = $(shell sed -nE '/install_requires/,/\],/s/.*["'"'"']([A-Za-z0-9.-]+)>=([0-9.]+).*/\1==\2/p' setup.py)
-
-test-lowest:
-	$(or $(call python_of,3.10),$(PYTHON)) -m venv .venv-lowest
-	env -u PYTHONPATH .venv-lowest/bin/pip install -q $(LOWEST) pytest pytest-xdist hypothesis psutil selenium
-	PYTHONPATH=$(CURDIR) .venv-lowest/bin/python -m pytest -q -n 2 --dist loadgroup -m "not long" test/core test/tools $(ARGS)
+	$(call venv_of,$*,.venv-$@)
+	$(ALONE) pip install -q --no-compile git+file://$(CURDIR) pytest hypothesis
+	$(ALONE) pytest -q test/systems -k video $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -27,7 +27,7 @@ setup(
         shared("launch", "*.launch.py"),
         shared("config", "*.*"),
     ],
-    install_requires=[  # `make test-lowest` tests exactly these lowest versions.
+    install_requires=[  # Ubuntu 22.04's, where those serve: pip must not replace a system's NumPy.
         "numpy>=1.21.5",
         "scipy>=1.8.0",
         "PyYAML>=5.3.1",
@@ -44,7 +44,7 @@ setup(
         "requests>=2.28.2",
         "pymavlink>=2.4.50",
         "pyserial>=3.5",
-        "pyulog>=1.2.2",
+        "pyulog>=1.0.1",
         "av>=14.1.0",
         "lz4>=3.1.10",
         'backports.zstd>=1.0.0; python_version < "3.14"',

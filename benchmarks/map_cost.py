@@ -136,7 +136,8 @@ def mosaic(file: Path, folder: Path, side_m: float, decoy: Path | None = None) -
         across += (2 * across + 1) * (2 * down + 1) * width * height * source.res[
             0
         ] ** 2 < 0.95 * side_m**2
-        corner = source.transform @ Affine.translation(-across * width, -down * height)
+        a, b, c, d, e, f = source.transform[:6]
+        corner = Affine(a, b, c - a * across * width, d, e, f - e * down * height)
         places = np.ndindex(2 * across + 1, 2 * down + 1)
         tiles = [(f"{file.stem}_{i}_{j}.tif", i * width, j * height) for i, j in places]
         for index, (name, _, _) in enumerate(tiles):

@@ -14,7 +14,7 @@ LEAST = {
     "pymavlink": "2.4.50",
     "pyserial": "3.5",
     "pystac-client": "0.8.0",
-    "pyulog": "1.2.2",
+    "pyulog": "1.0.1",
     "rasterio": "1.3.0",
     "rosbags": "0.11.9",
 }

@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 import pytest
 from commands import results
-from flying import through
+from flying import RELEASED, through
 from scipy.spatial.transform import Rotation
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
@@ -196,6 +196,17 @@ def test_ctrl_c_ends_a_launch_and_keeps_the_frames(rig, when):
     assert not any(each.is_running() for each in children)
     assert "failed to terminate" not in rig.log() and "Traceback" not in rig.log()
     assert when == "starting" or results(rig.folder / "out").frames > 5
+
+
+@needs_launch
+def test_a_bag_plays_only_once_the_nodes_listen(rig):
+    bag = RELEASED / "56ed291" / "imported"
+    process = launch(rig, "bag.launch.py", f"bag:={bag}", "track:=true")
+    rig.wait(lambda: "[ros2-3]: process started" in rig.log() or process.poll() is not None, 90)
+    if "needs the package ros2bag" in rig.log():
+        pytest.skip("ros2bag is not installed")
+    before, started, _ = rig.log().partition("[ros2-3]: process started")
+    assert started and before.count(": Listening") == 2
 
 
 @needs_launch

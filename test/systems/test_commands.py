@@ -11,7 +11,10 @@ import pytest
 from commands import COMMAND, results
 from flying import RELEASED, ROOT, SHARED, needs_shared
 
-HAS = {name: bool(importlib.util.find_spec(name)) for name in ("av", "pystac_client")}
+from ptctr_vio.autopilot.logs.reading import read_log
+from ptctr_vio.errors import InputError
+
+HAS = {name: bool(importlib.util.find_spec(name)) for name in ("av", "pyulog", "pystac_client")}
 HAS_MAPS = not version("rasterio").startswith(("1.2.", "1.3a"))
 PLANE = SHARED / "logs" / "arduplane.tlog"
 
@@ -96,6 +99,16 @@ def test_a_video_and_its_log_become_a_report_or_name_what_they_need(run, tmp_pat
     run("replay", "bag", "--deny-gps", 10, "--out", "out")
     assert results(tmp_path / "out").final_nees < 11.8
     assert "three sigma" in (tmp_path / "out" / "report.html").read_text()
+
+
+@needs_shared
+def test_a_ulog_is_read_or_names_what_it_needs():
+    log = SHARED / "logs" / "px4_cube.ulg"
+    if HAS["pyulog"]:
+        assert len(read_log(log).fixes) > 10
+    else:
+        with pytest.raises(InputError, match=r"needs pyulog 1\.0\.1 or newer"):
+            read_log(log)
 
 
 def test_the_autopilot_node_reads_a_link():
