@@ -47,7 +47,7 @@
     attitude_correlation_time: "auto"
     # Constant error of the heading and the camera's mount, one sigma.
     heading_bias_deg: "auto"
-    # Latitude and longitude of the first frame, in degrees; both zero for unknown.
+    # Latitude and longitude of a first start, or of any at rest; both zero for unknown.
     initial_fix: [0.0, 0.0]
     # Its error in metres, one sigma; auto is 350 with a map or known ground.
     initial_fix_error: "auto"

@@ -73,7 +73,7 @@ class EstimatorSettings:
     )
     initial_fix: tuple[float, float] = setting(
         (0.0, 0.0),
-        "Latitude and longitude of the first frame, in degrees; both zero for unknown.",
+        "Latitude and longitude of a first start, or of any at rest; both zero for unknown.",
         -180,
         180,
     )

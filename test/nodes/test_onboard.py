@@ -15,6 +15,8 @@ from scipy.spatial.transform import Rotation
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
+from test_sim import holds_signals
+
 from benchmarks.stand_in import REMAPS, StandIn, flight_of
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import quaternion_of, stamp_of
@@ -191,6 +193,7 @@ def test_ctrl_c_ends_a_launch_and_keeps_the_frames(rig, when):
     )
     rig.wait(lambda: len(poses) > 5 if when == "flying" else "simulator" in rig.log(), 90)
     children = psutil.Process(process.pid).children()
+    rig.wait(lambda: all(holds_signals(each.pid) for each in children))
     process.send_signal(signal.SIGINT)
     assert process.wait(60) == 0
     assert not any(each.is_running() for each in children)

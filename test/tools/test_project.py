@@ -14,7 +14,7 @@ from flying import ROOT
 from ptctr_vio import __version__, libraries
 from ptctr_vio.errors import InputError
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def test_the_generated_reference_is_current():
