@@ -98,7 +98,7 @@ class Recorder:
         while not is_done():
             # Under `ros2 launch`, Ctrl-C stops the other nodes at the same moment.
             if monotonic() - started_s > (
-                min(patience_s, 1.0) if self._node.is_stopping else patience_s
+                min(patience_s, 0.5) if self._node.is_stopping else patience_s
             ):
                 raise Unanswered
             self._node.spin(0.05)

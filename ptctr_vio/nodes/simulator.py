@@ -30,7 +30,7 @@ from ptctr_vio.simulation.scenario import load_scenario
 BATCH = DEPTH // 5  # Two batches may be under way, and both must fit in the localizer's queues.
 CAREFUL_START = 30  # Messages sent one by one, while DDS may still be matching.
 CLOCK_EVERY_S = 0.01
-REPORT_S = 3.0  # After Ctrl-C.
+REPORT_S = 2.5  # After Ctrl-C.
 UNHEARD = m.Truth.topic, m.RawImu.topic  # By the localizer.
 
 
