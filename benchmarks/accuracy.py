@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from benchmarks.common import ROOT, SHARED, figure, seeds, table
+from ptctr_vio.configuration.parameters import read_parameters
 from ptctr_vio.evaluation.trials import run_trials
 from ptctr_vio.files.table import read_table
-from ptctr_vio.parameters import read_parameters
 from ptctr_vio.simulation.scenario import load_scenario, scenario_from
 
 SEEDS = seeds(20)

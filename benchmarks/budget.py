@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from benchmarks.common import figure, seeds, table
+from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.configuration.schema import build
 from ptctr_vio.evaluation.trials import run_trials
-from ptctr_vio.files.schema import build
-from ptctr_vio.parameters import Parameters
 from ptctr_vio.simulation.scenario import Faults, Scenario, load_scenario
 
 SEEDS = seeds(4)

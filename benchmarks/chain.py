@@ -20,9 +20,10 @@ from benchmarks.live import nodes_as_launched
 from benchmarks.rig import Rig
 from benchmarks.rivals import recorded, scenario_of
 from benchmarks.stand_in import pascals_at
-from ptctr_vio import measurements as m
 from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import open_bag
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.rotations import from_ned
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.evaluation.metrics import compare, summarise
 from ptctr_vio.evaluation.replay import measurements
@@ -32,7 +33,6 @@ from ptctr_vio.messages.decode import stamp_of
 from ptctr_vio.messages.encode import encode
 from ptctr_vio.messages.outputs import estimate_from
 from ptctr_vio.nodes.runtime import RosClasses
-from ptctr_vio.rotations import from_ned
 from ptctr_vio.simulation.flight import START
 from ptctr_vio.simulation.own_map import FILES, write_own_map
 from ptctr_vio.simulation.scenario import Map

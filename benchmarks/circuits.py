@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.valley import flown, tracked
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.metrics import compare
 from ptctr_vio.evaluation.offline import AtOnce
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.settings import LocalizerSettings
 
 SIDE_M, SPEED_MPS, HEIGHT_M = 110.0, 10.0, 40.0
 LAP_S = 4 * SIDE_M / SPEED_MPS

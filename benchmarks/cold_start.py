@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks import earth, town, valley
 from benchmarks.common import SHARED, figure, pool_of_cores, table
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.geodesy import Fix
 
 STARTS, PATIENCE_S, THEN_S = 20, 90.0, 10.0
 HEIGHTS_M, WRONG_M = (1200, 300, 600, 150), 50.0

@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from benchmarks.common import OUT, SHARED, command, figure, pool_of_cores, table
 from benchmarks.filming import film, looking
-from ptctr_vio.geodesy import Fix, offsets
+from ptctr_vio.core.geodesy import Fix, offsets
 
 TELEMETRY = SHARED / "telemetry"
 STEP_S, RATE_HZ = 0.1, 5.0

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.common import figure
+from ptctr_vio.core.geodesy import Fix, offsets
+from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.evaluation.metrics import THREE_SIGMA, compare
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.geodesy import Fix, offsets
-from ptctr_vio.measurements import SECOND
 
 HEADER = ["RMS", "Worst", "Mean NEES", "Within 3σ", "Tries that gave a fix"]
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import open_bag
+from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.replay import measurements
 from ptctr_vio.evaluation.run import POSE, Run
 from ptctr_vio.evaluation.tum import write_tum
-from ptctr_vio.parameters import Parameters
-from ptctr_vio.settings import LocalizerSettings
 
 # The inputs that each way goes without, beside the truth.
 WAYS = {

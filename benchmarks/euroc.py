@@ -10,19 +10,19 @@ import cv2
 import numpy as np
 import yaml
 
-from ptctr_vio import measurements as m
 from ptctr_vio.bags.classes import deserialize
 from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import Bag, open_bag
-from ptctr_vio.errors import BadMessage, InputError
+from ptctr_vio.camera.calibration import read_calibration
+from ptctr_vio.camera.images import from_file_bytes, unpacked
+from ptctr_vio.configuration.parameters import read_parameters
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage, InputError
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.evaluation.replay import measurements
-from ptctr_vio.files.calibration import read_calibration
 from ptctr_vio.files.output import staged
 from ptctr_vio.messages import decode, topics
-from ptctr_vio.messages.images import from_file_bytes, unpacked
-from ptctr_vio.parameters import read_parameters
-from ptctr_vio.settings import EstimatorSettings
 from ptctr_vio.simulation.optics import mount
 
 HEADERS = {

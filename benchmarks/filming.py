@@ -12,7 +12,7 @@ from pymavlink import mavutil
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation, Slerp
 
-from ptctr_vio.geodesy import Fix, offsets
+from ptctr_vio.core.geodesy import Fix, offsets
 from ptctr_vio.simulation import rendering
 from ptctr_vio.simulation.effects import Shot
 from ptctr_vio.simulation.scenario import scenario_from

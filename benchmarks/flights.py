@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import SHARED, command, figure, seeds, table
+from ptctr_vio.configuration.parameters import Parameters
 from ptctr_vio.evaluation.trials import run_trials
-from ptctr_vio.parameters import Parameters
 from ptctr_vio.simulation.scenario import load_scenario
 
 

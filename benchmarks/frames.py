@@ -11,17 +11,17 @@ from scipy import integrate, optimize
 from benchmarks.adjustment import TwoView
 from benchmarks.common import OUT, figure, table
 from benchmarks.paper_system import paper_system
-from ptctr_vio import measurements as m
+from ptctr_vio.camera.lens import Lens, Optics
+from ptctr_vio.camera.projection import body_from_camera, paired_slopes
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.rotations import LEVEL_NORTH, as_matrix, product, unit
 from ptctr_vio.estimation.geometry import step
 from ptctr_vio.estimation.geometry.frame_system import FrameSystem, StepSolver
-from ptctr_vio.estimation.geometry.lens import Lens, Optics
 from ptctr_vio.estimation.geometry.pose import Guess, Noise
-from ptctr_vio.estimation.geometry.projection import body_from_camera, paired_slopes
 from ptctr_vio.estimation.geometry.triangulation import Plane
 from ptctr_vio.estimation.geometry.window import Window
 from ptctr_vio.estimation.localizer import Localizer
-from ptctr_vio.rotations import LEVEL_NORTH, as_matrix, product, unit
-from ptctr_vio.settings import EstimatorSettings
 from ptctr_vio.simulation.flight import Flight
 from ptctr_vio.simulation.scenario import Scenario, load_scenario, scenario_from
 from ptctr_vio.solver import minimize

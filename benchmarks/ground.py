@@ -12,9 +12,9 @@ import numpy as np
 from benchmarks import circuits, outside, yardstick
 from benchmarks.circuits import CLIMB_S, LAP_S, SQUARE, circuit, outcome, pictured, saved
 from benchmarks.common import SHARED, figure, table
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.evaluation.metrics import THREE_SIGMA
-from ptctr_vio.geodesy import Fix
 
 LAP_SEEDS, FALSE_SEEDS = 3, 20
 SAVED_PHOTOS = 70

@@ -11,17 +11,17 @@ import numpy as np
 from benchmarks import circuits
 from benchmarks.common import figure, peak_megabytes, table
 from benchmarks.rig import Rig
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.offline import AtOnce
-from ptctr_vio.memory.atlas import Atlas
-from ptctr_vio.memory.keyframe import footprint
-from ptctr_vio.memory.store import Store, as_jpeg
-from ptctr_vio.memory.words import words_of
 from ptctr_vio.messages.topics import DIAGNOSTICS
-from ptctr_vio.place_query import Query
-from ptctr_vio.places import Places
-from ptctr_vio.settings import LocalizerSettings
+from ptctr_vio.places.finder import Places
+from ptctr_vio.places.ground.atlas import Atlas
+from ptctr_vio.places.ground.keyframe import footprint
+from ptctr_vio.places.ground.store import Store, as_jpeg
+from ptctr_vio.places.ground.words import words_of
+from ptctr_vio.places.query import Query
 
 COUNTS = 1_000, 10_000
 CAMERA = {"rate_hz": 4, "size_px": [640, 480], "focal_px": 450}

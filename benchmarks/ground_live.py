@@ -11,9 +11,9 @@ from benchmarks.common import SHARED, figure, table
 from benchmarks.ground import SAVED_PHOTOS
 from benchmarks.live import HAS_LAUNCH, Live, position
 from benchmarks.rig import Rig
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.evaluation.metrics import THREE_SIGMA
-from ptctr_vio.geodesy import Fix
 from ptctr_vio.messages.decode import stamp_of
 
 DENIED_S = 190

@@ -12,11 +12,11 @@ from typing import Any
 import psutil
 
 from benchmarks.rig import Rig
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core import measurements as m
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.encode import encode
 from ptctr_vio.nodes.runtime import RosClasses
-from ptctr_vio.settings import LocalizerSettings
 
 HAS_LAUNCH = bool(importlib.util.find_spec("launch_ros") and shutil.which("ros2"))
 INPUTS = "camera_info", "altitude", "imu", "gps", "image/compressed"

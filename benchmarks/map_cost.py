@@ -23,13 +23,13 @@ from rasterio.windows import Window
 from benchmarks import cold_start, town
 from benchmarks.common import SHARED, figure, table
 from benchmarks.valley import CENTRE, MAPS, spoiled_map, tracked, valley
-from ptctr_vio import measurements as m
+from ptctr_vio.camera.images import unpacked
+from ptctr_vio.configuration.settings import EstimatorSettings, TrackerSettings
+from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.offline import AtOnce
-from ptctr_vio.map_query import MapFix, Query
-from ptctr_vio.maps.matcher import MapMatcher
-from ptctr_vio.messages.images import unpacked
-from ptctr_vio.settings import EstimatorSettings, TrackerSettings
+from ptctr_vio.places.map_query import MapFix, Query
+from ptctr_vio.places.maps.matcher import MapMatcher
 from ptctr_vio.vision.tracker import Tracker
 
 SIDE_M, TURNS = 100_000, 3

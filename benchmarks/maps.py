@@ -20,7 +20,7 @@ from benchmarks.valley import (
     tracked,
     valley,
 )
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 from ptctr_vio.evaluation.metrics import compare, positions
 from ptctr_vio.simulation.flight import START
 

@@ -12,7 +12,7 @@ import psutil
 from benchmarks.common import table, unpack_release
 from benchmarks.rig import Rig
 from benchmarks.stand_in import MAVROS, REMAPS, StandIn, flight_of
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import stamp_of
 from ptctr_vio.messages.encode import encode

@@ -15,13 +15,13 @@ import cv2
 import numpy as np
 
 from benchmarks.common import OUT, ROOT, SHARED, command
-from ptctr_vio import measurements as m
 from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import open_bag
+from ptctr_vio.camera.images import unpacked
+from ptctr_vio.configuration.settings import TrackerSettings
+from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.evaluation.replay import measurements
-from ptctr_vio.messages.images import unpacked
-from ptctr_vio.settings import TrackerSettings
 from ptctr_vio.vision.tracker import Tracker
 
 COPTER_CAMERAS = {

@@ -21,8 +21,8 @@ from benchmarks.euroc import export
 from benchmarks.score import FAILURE, Score, score
 from ptctr_vio.bags.reader import open_bag
 from ptctr_vio.bags.writer import write_bag
-from ptctr_vio.errors import InputError
-from ptctr_vio.settings import EstimatorSettings
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core.errors import InputError
 from ptctr_vio.simulation.flight import Flight
 from ptctr_vio.simulation.scenario import Scenario, scenario_from
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.measurements import SECOND, Truth
 from ptctr_vio.evaluation.metrics import THREE_SIGMA, compare
 from ptctr_vio.evaluation.run import COLUMNS, Run
 from ptctr_vio.evaluation.tum import read_tum
-from ptctr_vio.measurements import SECOND, Truth
 
 LONGEST_GAP = 3 * SECOND  # A longer silence is time that is not covered.
 LEAST_COVERED, LOST_SHARE = 0.95, 0.1  # Of the flight's time, and of its distance.

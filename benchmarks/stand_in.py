@@ -8,7 +8,7 @@ import numpy as np
 from rclpy.qos import qos_profile_sensor_data
 
 from benchmarks.rig import Rig
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 from ptctr_vio.messages.encode import encode, set_xyz, stamped
 from ptctr_vio.messages.topics import TYPES
 from ptctr_vio.nodes.runtime import RosClasses

@@ -11,7 +11,7 @@ import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio.geodesy import Fix, around, offsets
+from ptctr_vio.core.geodesy import Fix, around, offsets
 
 HOME, HOME_M = Fix(47.0, 8.0), 400.0
 BOOT_S = 4.0  # It takes no mission sooner.

@@ -12,9 +12,9 @@ import rasterio
 
 from benchmarks import outside, valley
 from benchmarks.common import SHARED
-from ptctr_vio import measurements as m
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.rotations import from_turn, product
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.rotations import from_turn, product
 
 MAPS = {name: SHARED / "arroio" / f"{name}.tif" for name in ("january", "march")}
 CENTRE = Fix(-29.395, -51.95).moved(583.0 - 583.0j, 0.0)

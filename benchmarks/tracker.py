@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 
 from benchmarks.common import figure, table
-from ptctr_vio import measurements as m
-from ptctr_vio.messages.images import from_file_bytes
-from ptctr_vio.settings import TrackerSettings
+from ptctr_vio.camera.images import from_file_bytes
+from ptctr_vio.configuration.settings import TrackerSettings
+from ptctr_vio.core import measurements as m
 from ptctr_vio.simulation.flight import Flight
 from ptctr_vio.simulation.scenario import scenario_from
 from ptctr_vio.vision.tracker import Tracker

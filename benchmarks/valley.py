@@ -11,12 +11,12 @@ import rasterio
 
 from benchmarks import outside
 from benchmarks.common import SHARED
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.parameters import Parameters
-from ptctr_vio.settings import LocalizerSettings
 from ptctr_vio.simulation.draping import Sheet
 from ptctr_vio.simulation.flight import Flight
 from ptctr_vio.simulation.scenario import scenario_from

@@ -9,12 +9,12 @@ import numpy as np
 
 from benchmarks import outside
 from benchmarks.common import SHARED, figure, pool_of_cores, table
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core import measurements as m
 from ptctr_vio.evaluation.metrics import THREE_SIGMA, compare
 from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.run import STATUSES, Run
-from ptctr_vio.parameters import Parameters
-from ptctr_vio.settings import LocalizerSettings
 
 ROUTINE = ("empty", "missing at a frame")
 GPS_TRUTH_M, ARROIO_TRUTH_M = 3.0, 7.0  # One sigma of the truth's own error, east and north.

@@ -5,9 +5,9 @@ import textwrap
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
-from ptctr_vio.files.schema import AUTO, REQUIRED
-from ptctr_vio.parameters import SCHEMAS
-from ptctr_vio.settings import SimulatorSettings, as_ros_values
+from ptctr_vio.configuration.parameters import SCHEMAS
+from ptctr_vio.configuration.schema import AUTO, REQUIRED
+from ptctr_vio.configuration.settings import SimulatorSettings, as_ros_values
 from ptctr_vio.simulation import scenario
 
 ROOT = Path(__file__).resolve().parents[1]

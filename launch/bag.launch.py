@@ -2,6 +2,7 @@
 
 from launch.actions import ExecuteProcess, Shutdown
 
+from ptctr_vio.configuration.settings import as_ros_values
 from ptctr_vio.nodes.launching import (
     ENDING,
     SETTINGS,
@@ -11,7 +12,6 @@ from ptctr_vio.nodes.launching import (
     parameters_of,
     require,
 )
-from ptctr_vio.settings import as_ros_values
 
 ARGUMENTS = {
     "bag": (None, "The bag to play."),

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from launch.actions import LogInfo
 
-from ptctr_vio import libraries
+from ptctr_vio.configuration.schema import build
+from ptctr_vio.configuration.settings import AutopilotSettings, as_ros_values
+from ptctr_vio.core import libraries
 from ptctr_vio.estimation.localizer import Localizer
-from ptctr_vio.files.schema import build
 from ptctr_vio.nodes.launching import SETTINGS, described, node, parameters_of
-from ptctr_vio.places import Places
-from ptctr_vio.settings import AutopilotSettings, as_ros_values
+from ptctr_vio.places.finder import Places
 from ptctr_vio.vision.tracker import Tracker
 
 # Each topic's name beside MAVROS, and its meaning. With the autopilot node it keeps its own name.

@@ -10,9 +10,9 @@ from ament_index_python.packages import get_package_share_path
 from launch.actions import Shutdown
 from launch_ros.actions import Node
 
-from ptctr_vio.files.schema import build
+from ptctr_vio.configuration.schema import build
+from ptctr_vio.configuration.settings import SimulatorSettings, as_ros_values
 from ptctr_vio.nodes.launching import ENDING, SETTINGS, described, node, parameters_of, require
-from ptctr_vio.settings import SimulatorSettings, as_ros_values
 from ptctr_vio.simulation.own_map import with_own_map
 from ptctr_vio.simulation.scenario import load_scenario
 

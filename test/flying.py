@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.offline import AtOnce
-from ptctr_vio.settings import EstimatorSettings
 from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import scenario_from
 

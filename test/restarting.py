@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from flying import outage, samples, seconds, through
 
-from ptctr_vio import measurements as m
-from ptctr_vio.geodesy import Fix
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
 
 HOME = Fix(47.0, 8.0)
 THREE_SIGMA = 11.83

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ptctr_vio.autopilot.fixes import AUXILIARY_ID
 from ptctr_vio.autopilot.vehicle import MAVLINK_RECEIVER, RECEIVER_TYPES, Vehicle
-from ptctr_vio.settings import AutopilotSettings
+from ptctr_vio.configuration.settings import AutopilotSettings
 
 
 class OneOf(NamedTuple):

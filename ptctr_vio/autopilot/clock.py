@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from ptctr_vio.measurements import SECOND
+from ptctr_vio.core.measurements import SECOND
 
 WINDOW = 5 * SECOND  # Long enough to hold one quick message, and too short for clocks to drift.
 REORDERING = SECOND  # A time that falls back by more is a reboot.

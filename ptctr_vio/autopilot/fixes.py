@@ -8,7 +8,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from ptctr_vio.autopilot.readings import FIX_3D
 from ptctr_vio.autopilot.receiver import HEIGHT_SIGMA_M, UNKNOWN_DATUM_M, Solution
 from ptctr_vio.autopilot.vehicle import Vehicle
-from ptctr_vio.geodesy import Fix
+from ptctr_vio.core.geodesy import Fix
 
 NO_FIX = 1
 # A kind of fix and a count of satellites. They rank receivers, and say nothing of our accuracy.

@@ -2,9 +2,9 @@
 
 from math import atan2, pi
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot import readings
-from ptctr_vio.rotations import as_matrix, from_turn, product
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.rotations import as_matrix, from_turn, product
 
 YAW_LOCK, YAW_IN_VEHICLE_FRAME, YAW_IN_EARTH_FRAME = 16, 32, 64  # GIMBAL_DEVICE_FLAGS
 OLDEST_BODY = m.SECOND

@@ -13,8 +13,8 @@ from pymavlink import mavutil
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from ptctr_vio.autopilot import signing
-from ptctr_vio.errors import InputError
-from ptctr_vio.settings import AutopilotSettings
+from ptctr_vio.configuration.settings import AutopilotSettings
+from ptctr_vio.core.errors import InputError
 
 RETRY_S, CONNECT_S = 1.0, 1.0
 MOST_BYTES = 8192  # At once.

@@ -2,9 +2,9 @@
 
 from math import inf, nan
 
-from ptctr_vio import measurements as m
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.rotations import Vector, from_ned, from_turn, product
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.rotations import Vector, from_ned, from_turn, product
 
 FIX_3D = 3
 HIGHEST_GEOID_M = 120.0  # Physical: the sea is never further than 107 m from the ellipsoid.

@@ -3,10 +3,10 @@
 from math import isfinite, sqrt
 from typing import NamedTuple
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot.velocity import Multicopter, Step, Wing
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.measurements import Track
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.measurements import Track
 
 OLDEST = 3 * m.SECOND
 DATUM_GAIN = 0.02

@@ -6,7 +6,6 @@ from time import monotonic
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot import advice, fixes, requests
 from ptctr_vio.autopilot.clock import Clock
 from ptctr_vio.autopilot.handover import Handover
@@ -15,7 +14,8 @@ from ptctr_vio.autopilot.pilot import Announcer
 from ptctr_vio.autopilot.receiver import Receiver
 from ptctr_vio.autopilot.telemetry import MICRO, RANKED, Telemetry
 from ptctr_vio.autopilot.vehicle import Vehicle
-from ptctr_vio.settings import AutopilotSettings
+from ptctr_vio.configuration.settings import AutopilotSettings
+from ptctr_vio.core import measurements as m
 
 OK, WARN, ERROR = range(3)
 SILENT_S = 3.0  # Of the autopilot or of the localizer, and also how long a fault is shown.

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
 
 KEY_BYTES, MOST_BYTES = 32, 1000
 EPOCH_S, TICKS_A_SECOND = 1_420_070_400, 100_000  # Of a signature's time: 2015, and 10 µs.

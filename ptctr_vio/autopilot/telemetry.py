@@ -9,10 +9,10 @@ from dataclasses import replace
 from math import isfinite
 from typing import Any
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot import fixes, gimbal, readings
 from ptctr_vio.autopilot.clock import Clock
 from ptctr_vio.autopilot.vehicle import Vehicle
+from ptctr_vio.core import measurements as m
 
 MILLI, MICRO = m.SECOND // 1000, m.SECOND // 10**6
 FALLBACK = 2 * m.SECOND  # A lesser message serves once a better one has been silent this long.

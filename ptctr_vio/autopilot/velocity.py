@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio import measurements as m
-from ptctr_vio.rotations import as_matrix, nose, unit
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.rotations import as_matrix, nose, unit
 
 KEPT = 400  # Attitudes.
 GRAVITY, LEAST_UPRIGHT = 9.81, 0.3

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from rosbags.typesys import Stores, get_typestore
 
-from ptctr_vio.errors import BadMessage
+from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.messages.topics import TYPES
 
 typestore = cache(get_typestore)

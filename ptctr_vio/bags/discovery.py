@@ -7,7 +7,7 @@ from itertools import takewhile
 from ptctr_vio.bags.likeness import TRUTH, may_be
 from ptctr_vio.bags.reader import Bag
 from ptctr_vio.bags.storage import Channel
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.truth import TRUTH_TYPES
 

@@ -5,11 +5,11 @@ from itertools import islice
 
 import numpy as np
 
-from ptctr_vio import measurements as m
 from ptctr_vio.bags.classes import deserialize
 from ptctr_vio.bags.reader import Bag
 from ptctr_vio.bags.storage import Channel
-from ptctr_vio.errors import BadMessage
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.estimation.inputs.screening import screened
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import decoder

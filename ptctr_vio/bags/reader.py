@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ptctr_vio.bags import mcap, ros1, sqlite
 from ptctr_vio.bags.storage import ZSTD_MAGIC, Channel, Raw, Storage, unpacked, zstd
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
 from ptctr_vio.files.output import temporary_folder
 from ptctr_vio.files.text import read_yaml
 

@@ -9,7 +9,7 @@ from lz4.frame import LZ4FrameDecompressor
 from rosbags.rosbag1 import Reader
 
 from ptctr_vio.bags.storage import MAX_RECORD_BYTES, Channel, LibraryStorage, Raw, unpacked
-from ptctr_vio.measurements import SECOND
+from ptctr_vio.core.measurements import SECOND
 
 MAGIC = b"#ROSBAG V2.0\n"
 MESSAGE, CHUNK, CONNECTION = b"\x02", b"\x05", b"\x07"

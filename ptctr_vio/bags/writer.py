@@ -7,9 +7,9 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 
 from ptctr_vio.bags.classes import CURRENT, BagClasses, typestore
 from ptctr_vio.bags.reader import FILE_NAME
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.measurements import Stamped
 from ptctr_vio.files.output import staged
-from ptctr_vio.measurements import Stamped
 from ptctr_vio.messages.encode import encode
 from ptctr_vio.messages.topics import TYPES
 

@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from ptctr_vio.errors import INTERRUPTED, InputError
+from ptctr_vio.configuration.parameters import read_parameters
+from ptctr_vio.core.errors import INTERRUPTED, InputError
+from ptctr_vio.core.libraries import require
+from ptctr_vio.core.signals import held
 from ptctr_vio.files.output import check_free, staged, writing
-from ptctr_vio.libraries import require
-from ptctr_vio.parameters import read_parameters
-from ptctr_vio.signals import held
 
 
 def run(arguments: Namespace) -> int:
@@ -79,10 +79,10 @@ def _import(arguments: Namespace) -> int:
 def _map(arguments: Namespace) -> int:
     require("map", "rasterio", "pystac-client")
     with held():
+        from ptctr_vio.core.geodesy import Fix
         from ptctr_vio.fetching import folder, web
         from ptctr_vio.fetching.area import Area
         from ptctr_vio.fetching.tiles import Tiles
-        from ptctr_vio.geodesy import Fix
 
     area, picture = Area.around(Fix(*arguments.around), arguments.radius), arguments.date
     if arguments.tiles:

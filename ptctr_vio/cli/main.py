@@ -5,8 +5,8 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from ptctr_vio.errors import BAD_INPUT, INTERRUPTED, InputError
-from ptctr_vio.signals import held
+from ptctr_vio.core.errors import BAD_INPUT, INTERRUPTED, InputError
+from ptctr_vio.core.signals import held
 
 
 def main(argv: Sequence[str] | None = None) -> int:

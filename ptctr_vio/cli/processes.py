@@ -17,11 +17,11 @@ from typing import Any
 
 import yaml
 
-from ptctr_vio.errors import BAD_INPUT, INTERRUPTED, InputError
+from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.configuration.settings import SimulatorSettings, as_ros_values
+from ptctr_vio.core.errors import BAD_INPUT, INTERRUPTED, InputError
+from ptctr_vio.core.signals import held
 from ptctr_vio.files.output import temporary_folder
-from ptctr_vio.parameters import Parameters
-from ptctr_vio.settings import SimulatorSettings, as_ros_values
-from ptctr_vio.signals import held
 from ptctr_vio.simulation.own_map import with_own_map
 from ptctr_vio.simulation.scenario import Scenario
 

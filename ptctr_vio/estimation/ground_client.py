@@ -3,15 +3,15 @@
 from math import hypot, log, sqrt
 from typing import Any
 
-from ptctr_vio import measurements as m
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import north, sighting
 from ptctr_vio.estimation.fusion.sources.motion import USUAL_MPS
 from ptctr_vio.estimation.fusion.sources.recognition import placing_of
 from ptctr_vio.estimation.fusion.state import GATE, State
-from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
-from ptctr_vio.place_query import ORIGIN, Answer, Placing, Revision, Sighting
+from ptctr_vio.places.query import ORIGIN, Answer, Placing, Revision, Sighting
 
 EVERY = 19 * m.SECOND // 10
 NEW_VIEW = 0.25  # A move of this many depths is worth a sighting sooner.

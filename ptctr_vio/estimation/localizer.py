@@ -5,24 +5,24 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
-from ptctr_vio import measurements as m
-from ptctr_vio.errors import BadMessage
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.configuration.settings import EstimatorSettings, as_ros_values
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.estimation.fusion import filter, standing
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.checkpoint import Checkpoint, move_origin_here, placed, resumed
 from ptctr_vio.estimation.fusion.estimate import estimate_of, learned
 from ptctr_vio.estimation.fusion.sources import gps
-from ptctr_vio.estimation.geometry.lens import Lens
-from ptctr_vio.estimation.geometry.lenses import Lenses
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
+from ptctr_vio.estimation.inputs.lenses import Lenses
 from ptctr_vio.estimation.inputs.screening import screened
 from ptctr_vio.estimation.inputs.synchronizer import Synchronizer
 from ptctr_vio.estimation.inputs.timeline import Admitted, Timeline
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
 from ptctr_vio.estimation.place_client import Ask, PlaceClient
 from ptctr_vio.estimation.restart import EarlierRun, Rest
-from ptctr_vio.settings import EstimatorSettings, as_ros_values
 
 LONGEST_TIME_OFFSET_S = 0.4  # Of what is learned; the inputs are not kept much further back.
 LONGEST_RESET_S = 60.0  # Between the frames on either side of it, if the place is to be kept.

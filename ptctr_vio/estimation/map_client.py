@@ -5,15 +5,15 @@ from collections import Counter
 from math import hypot, inf, pi, sqrt
 from typing import Any
 
-from ptctr_vio import measurements as m
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.rotations import turn_between
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import north, sighting
 from ptctr_vio.estimation.fusion.sources import map_fix
 from ptctr_vio.estimation.fusion.state import State
-from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
-from ptctr_vio.map_query import Answer, Miss, Odometry, Pose, PoseSigmas, Query
-from ptctr_vio.rotations import turn_between
+from ptctr_vio.places.map_query import Answer, Miss, Odometry, Pose, PoseSigmas, Query
 
 EVERY = 19 * m.SECOND // 10
 # Without a scale, the depth is looked for around the altimeter's reading where that is plausible.

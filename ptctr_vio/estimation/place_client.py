@@ -5,17 +5,17 @@ from concurrent.futures import Future
 from dataclasses import replace
 from typing import Any
 
-from ptctr_vio import measurements as m
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.estimation.fusion.state import Innovation
-from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.ground_client import GroundClient
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
 from ptctr_vio.estimation.map_client import MapClient
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.map_query import MapFix
-from ptctr_vio.place_query import Answer, Query
-from ptctr_vio.settings import EstimatorSettings
+from ptctr_vio.places.map_query import MapFix
+from ptctr_vio.places.query import Answer, Query
 
 Ask = Callable[[Query], Future[Answer]]
 

@@ -3,6 +3,8 @@
 from math import hypot, inf, isnan, nan, sqrt
 from typing import NamedTuple
 
+from ptctr_vio.core.measurements import SECOND
+from ptctr_vio.core.rotations import turn_between
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import standing
 from ptctr_vio.estimation.fusion.checkpoint import Checkpoint
@@ -10,8 +12,6 @@ from ptctr_vio.estimation.fusion.sources import odometer
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.inputs.frame import Grade
 from ptctr_vio.estimation.integrity.doubts import Doubts
-from ptctr_vio.measurements import SECOND
-from ptctr_vio.rotations import turn_between
 
 AHEAD_S = 1.0  # A saved frame may be this much later than the next run's first.
 WEATHER_S = 3600.0  # After this long, a barometer's readings are of another datum.

@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeVar
 import cv2
 import numpy as np
 
-from ptctr_vio import measurements as m
-from ptctr_vio.errors import BadMessage
-from ptctr_vio.messages.images import unpacked
+from ptctr_vio.camera.images import unpacked
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage
 
 S = TypeVar("S", bound=m.Stamped)
 MOST_STILLS, MOST_LANDMARKS = 800, 300

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ptctr_vio.parameters import Sections, is_for
-from ptctr_vio.settings import LocalizerSettings
+from ptctr_vio.configuration.parameters import Sections, is_for
+from ptctr_vio.configuration.settings import LocalizerSettings
 
 _OF_ONE_FLIGHT = "initial_position", "initial_fix", "initial_fix_error"
 _LABELS = {

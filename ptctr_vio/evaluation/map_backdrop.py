@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ptctr_vio.errors import BadMessage, InputError
+from ptctr_vio.core.errors import BadMessage, InputError
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.measurements import Points
 from ptctr_vio.evaluation.mosaic import Mosaic
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.maps.grid import Grid
-from ptctr_vio.maps.layers import Brightness
-from ptctr_vio.measurements import Points
+from ptctr_vio.places.maps.grid import Grid
+from ptctr_vio.places.maps.layers import Brightness
 
 CELLS, MOST_PIXELS = 500, 8000  # From the middle to the edge: as drawn, and as read.
 MARGIN, LEAST_MARGIN_M = 0.25, 100.0

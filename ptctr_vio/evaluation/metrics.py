@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ptctr_vio.core.measurements import SECOND, Floats, Points
 from ptctr_vio.evaluation.run import POSE, SOURCES, STATUSES, Run
-from ptctr_vio.measurements import SECOND, Floats, Points
 
 SEGMENTS_M = (10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6)
 THREE_SIGMA = 11.83  # The normalised squared error that 99.73% stay below, in two dimensions.

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.measurements import Points
 from ptctr_vio.evaluation.metrics import positions
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.measurements import Points
-from ptctr_vio.memory.atlas import Atlas
-from ptctr_vio.memory.keyframe import on_ground
-from ptctr_vio.place_query import EARLIER_FLIGHT
+from ptctr_vio.places.ground.atlas import Atlas
+from ptctr_vio.places.ground.keyframe import on_ground
+from ptctr_vio.places.query import EARLIER_FLIGHT
 
 CELLS, MOST_KEYFRAMES = 900, 1500
 MARGIN = 0.5  # Of the track's extent: known ground further off is not drawn.

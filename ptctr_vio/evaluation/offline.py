@@ -3,15 +3,15 @@
 from collections.abc import Iterable
 from concurrent.futures import Future
 
-from ptctr_vio import measurements as m
-from ptctr_vio.errors import BadMessage
+from ptctr_vio.camera.images import unpacked
+from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.configuration.settings import EstimatorSettings, as_ros_values
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.messages.images import unpacked
-from ptctr_vio.parameters import Parameters
-from ptctr_vio.place_query import Answer, Query
-from ptctr_vio.places import Places
-from ptctr_vio.settings import EstimatorSettings, as_ros_values
+from ptctr_vio.places.finder import Places
+from ptctr_vio.places.query import Answer, Query
 from ptctr_vio.vision.pacer import Pacer
 
 

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from scipy.ndimage import uniform_filter1d
 
+from ptctr_vio.core.measurements import SECOND, Floats, Points
 from ptctr_vio.evaluation.metrics import Errors, coasting_spans
 from ptctr_vio.evaluation.run import STATUSES, Run
 from ptctr_vio.evaluation.scene import Scene
-from ptctr_vio.measurements import SECOND, Floats, Points
 
 ESTIMATE, TRUTH, COAST, BAND = "#0b62a4", "#222222", "#e69f00", "#c6dbef"
 REFUSED, GPS, RECOGNISED, MAP_FIX = "#c0392b", "#2e8b57", "#ff8c00", "#2bd46a"

@@ -4,22 +4,22 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from ptctr_vio import measurements as m
 from ptctr_vio.bags.classes import deserialize
 from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import Bag
 from ptctr_vio.bags.storage import Channel
-from ptctr_vio.errors import BadMessage
+from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.configuration.settings import TrackerSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage
+from ptctr_vio.core.geodesy import Anchor
+from ptctr_vio.core.progress import progress
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.evaluation.film import Film
 from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.geodesy import Anchor
 from ptctr_vio.messages.decode import decoder, picture
 from ptctr_vio.messages.truth import TruthDecoder
-from ptctr_vio.parameters import Parameters
-from ptctr_vio.progress import progress
-from ptctr_vio.settings import TrackerSettings
 
 TRACKED_HINT = (
     "The bag holds landmarks, so the tracker's settings were not used. Give them to import, or "

@@ -7,6 +7,7 @@ from typing import Any
 
 import jinja2
 
+from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.evaluation import learned
 from ptctr_vio.evaluation.metrics import Errors, coasting_spans
 from ptctr_vio.evaluation.plots import Plots
@@ -14,7 +15,6 @@ from ptctr_vio.evaluation.run import Run
 from ptctr_vio.evaluation.scene import scene_of
 from ptctr_vio.evaluation.verdict import findings, metres, verdict
 from ptctr_vio.evaluation.viewer import viewer_data
-from ptctr_vio.measurements import SECOND
 
 MAX_SPANS = 20
 

@@ -6,7 +6,8 @@ from math import isnan
 from pathlib import Path
 from typing import Any
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.signals import Deadline, OutOfTime
 from ptctr_vio.evaluation.geojson import write_geojson
 from ptctr_vio.evaluation.learned import parameter_file
 from ptctr_vio.evaluation.metrics import compare, summarise
@@ -14,7 +15,6 @@ from ptctr_vio.evaluation.run import COLUMNS, POSE, SOURCES, STATUSES, Run
 from ptctr_vio.evaluation.tum import stamp_text, write_tum
 from ptctr_vio.evaluation.verdict import verdict
 from ptctr_vio.files.output import staged
-from ptctr_vio.signals import Deadline, OutOfTime
 
 FILES = (
     "estimate.tum",

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ptctr_vio.configuration.parameters import Sections
+from ptctr_vio.core.measurements import SECOND, Estimate, Truth
 from ptctr_vio.evaluation.film import Film
-from ptctr_vio.measurements import SECOND, Estimate, Truth
-from ptctr_vio.memory.atlas import Atlas
-from ptctr_vio.parameters import Sections
+from ptctr_vio.places.ground.atlas import Atlas
 
 STATUSES = ("start", "vision", "hover", "coast", "blind")
 POSE = ("east_m", "north_m", "up_m", "qx", "qy", "qz", "qw")

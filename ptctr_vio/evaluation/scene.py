@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ptctr_vio.core.geodesy import Fix, offsets
+from ptctr_vio.core.measurements import Points
 from ptctr_vio.evaluation.metrics import Errors, positions
 from ptctr_vio.evaluation.mosaic import Mosaic, mosaic
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.geodesy import Fix, offsets
-from ptctr_vio.measurements import Points
 
 
 class Scene(NamedTuple):

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from scipy.stats import chi2
 
-from ptctr_vio import signals
-from ptctr_vio.errors import InputError
+from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.core import signals
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.progress import progress
 from ptctr_vio.evaluation.metrics import compare, summarise
 from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.run import Run
 from ptctr_vio.evaluation.verdict import metres
 from ptctr_vio.files.output import temporary_folder
-from ptctr_vio.parameters import Parameters
-from ptctr_vio.progress import progress
 from ptctr_vio.simulation.flight import Flight
 from ptctr_vio.simulation.own_map import with_own_map
 from ptctr_vio.simulation.scenario import Scenario

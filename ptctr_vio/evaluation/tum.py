@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ptctr_vio.errors import InputError
-from ptctr_vio.files.schema import to_number
+from ptctr_vio.configuration.schema import to_number
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.measurements import SECOND, Truth
 from ptctr_vio.files.table import MAX_TABLE_BYTES
 from ptctr_vio.files.text import read_text
-from ptctr_vio.measurements import SECOND, Truth
 
 
 def stamp_text(stamp: int) -> str:

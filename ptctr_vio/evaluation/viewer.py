@@ -6,11 +6,11 @@ from typing import Any
 import cv2
 import numpy as np
 
+from ptctr_vio.core.measurements import SECOND, Points
 from ptctr_vio.evaluation.film import Still
 from ptctr_vio.evaluation.mosaic import Mosaic
 from ptctr_vio.evaluation.run import SOURCES, STATUSES, Run
 from ptctr_vio.evaluation.scene import Scene
-from ptctr_vio.measurements import SECOND, Points
 
 MOST_FRAMES, MOST_POINTS = 800, 4000
 

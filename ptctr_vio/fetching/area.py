@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from pyproj import Transformer
 from rasterio.transform import Affine
 
-from ptctr_vio.errors import InputError
-from ptctr_vio.geodesy import Fix
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.geodesy import Fix
 
 LEAST_RADIUS_KM, MOST_RADIUS_KM, MOST_LATITUDE_DEG = 0.1, 50.0, 83.0
 

@@ -11,7 +11,7 @@ from pystac_client.exceptions import APIError
 from pystac_client.stac_api_io import StacApiIO
 from pystac_client.warnings import DoesNotConformTo
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
 from ptctr_vio.fetching import web
 from ptctr_vio.fetching.area import Area
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
 from ptctr_vio.fetching import scenes
 from ptctr_vio.fetching.area import Area
 from ptctr_vio.fetching.catalogue import SEASON_DAYS, Catalogue, Pass

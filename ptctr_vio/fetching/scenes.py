@@ -13,10 +13,10 @@ from rasterio.errors import RasterioError, RasterioIOError
 from rasterio.vrt import WarpedVRT
 from rasterio.windows import Window
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.progress import progress
 from ptctr_vio.fetching import web
 from ptctr_vio.fetching.area import Area
-from ptctr_vio.progress import progress
 
 BLOCK, CLOUD_CELLS = 1024, 200
 # Of Sentinel-2's scene classes: no data, defective, a cloud's shadow, cloud, and thin cirrus.

@@ -11,11 +11,11 @@ import requests
 from PIL import Image
 from requests.adapters import HTTPAdapter
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.progress import progress
 from ptctr_vio.fetching import web
 from ptctr_vio.fetching.area import Area
 from ptctr_vio.files.output import writing
-from ptctr_vio.progress import progress
 
 MOST_TILES, MOST_BYTES, MOST_ZOOM = 20_000, 5_000_000, 22
 _SCHEMA = """

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
 
 _ONLINE_DRIVERS = (
     "HTTP WMS WMTS WCS WFS OAPIF OGCAPI CSW DAAS EEDA EEDAI PLMOSAIC PLSCENES STACIT STACTA "

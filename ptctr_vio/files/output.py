@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
 
 _OF_WRITING = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS
 

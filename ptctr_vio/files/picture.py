@@ -5,7 +5,7 @@ import warnings
 
 import PIL.Image
 
-from ptctr_vio.errors import BadMessage
+from ptctr_vio.core.errors import BadMessage
 
 MAX_PIXELS = 100_000_000
 TOO_LARGE = f"larger than {MAX_PIXELS // 10**6} megapixels"

@@ -8,7 +8,7 @@ import rasterio
 from defusedxml import DefusedXmlException, ElementTree
 from rasterio.errors import RasterioError, RasterioIOError
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
 from ptctr_vio.files.gdal import offline
 
 MAX_MOSAIC_BYTES, MAX_NESTING = 50_000_000, 4

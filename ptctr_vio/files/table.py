@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.measurements import Floats
 from ptctr_vio.files.text import read_text
-from ptctr_vio.measurements import Floats
 
 MAX_TABLE_BYTES = 200_000_000
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
 
 MAX_YAML_BYTES, MAX_YAML_VALUES, MAX_YAML_DEPTH = 1_000_000, 100_000, 40
 _MAP = "tag:yaml.org,2002:map"

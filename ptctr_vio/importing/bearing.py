@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot.logs.log import FlightLog
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.measurements import Floats
+from ptctr_vio.core.progress import Say
 from ptctr_vio.importing.gaze import Gaze, tilted
-from ptctr_vio.measurements import Floats
-from ptctr_vio.progress import Say
 
 TILT_SIGMA = radians(5.0)  # Of the pictures' own: about the slope of ordinary ground.
 # What a gimbal's angles may differ by from the pictures: in tilt, between views, and in course.

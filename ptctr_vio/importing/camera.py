@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from math import hypot, radians, tan
 from pathlib import Path
 
-from ptctr_vio import measurements as m
-from ptctr_vio.errors import BadMessage, InputError
-from ptctr_vio.estimation.geometry.lens import Lens
-from ptctr_vio.estimation.geometry.lenses import Lenses
+from ptctr_vio.camera.calibration import read_calibration
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage, InputError
 from ptctr_vio.estimation.inputs.input_log import InputLog
-from ptctr_vio.files.calibration import read_calibration
+from ptctr_vio.estimation.inputs.lenses import Lenses
 
 FILM_DIAGONAL_MM = 43.27
 PLAUSIBLE_FOCAL = 0.25, 5.0  # In longer sides of the picture.

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 import PIL.Image
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.camera.images import MAX_PIXELS
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.progress import Say
 from ptctr_vio.importing.tags import Photo, read_photo
-from ptctr_vio.messages.images import MAX_PIXELS
-from ptctr_vio.progress import Say
 
 SUFFIXES = (".jpg", ".jpeg", ".tif", ".tiff")
 MAX_PHOTOS, MAX_DEPTH = 20_000, 2

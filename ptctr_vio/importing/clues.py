@@ -13,11 +13,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import fftconvolve
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot.logs.log import FlightLog
-from ptctr_vio.estimation.geometry.lens import Lens
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.measurements import Floats
 from ptctr_vio.importing.gaze import Gaze, homography
-from ptctr_vio.measurements import Floats
 
 STEP_S = 0.05
 LEAST_ROWS = 30

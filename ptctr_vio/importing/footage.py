@@ -7,8 +7,10 @@ from math import atan, degrees
 from pathlib import Path
 
 from ptctr_vio.autopilot.logs.log import FlightLog
-from ptctr_vio.errors import InputError
-from ptctr_vio.estimation.geometry.lens import Lens
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.measurements import SECOND
+from ptctr_vio.core.progress import Say
 from ptctr_vio.importing.camera import PLAUSIBLE_FOCAL, Stated, focal_of_film, pinhole
 from ptctr_vio.importing.dji import models
 from ptctr_vio.importing.dji.cues import read_cues
@@ -17,8 +19,6 @@ from ptctr_vio.importing.recording import Recording, continued
 from ptctr_vio.importing.timing import Timing
 from ptctr_vio.importing.video import Video
 from ptctr_vio.importing.video_flight import Footage
-from ptctr_vio.measurements import SECOND
-from ptctr_vio.progress import Say
 
 View = tuple[float | None, float]  # The focal length as for 35 mm film, and the digital zoom.
 

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ptctr_vio.estimation.geometry.lens import Lens
-from ptctr_vio.measurements import Floats, Landmarks, Quaternion
-from ptctr_vio.rotations import LEVEL_NORTH, from_turn, product
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.core.measurements import Floats, Landmarks, Quaternion
+from ptctr_vio.core.rotations import LEVEL_NORTH, from_turn, product
 
 LEAST_SHARED = 20
 FIT = 0.003  # How far a landmark may lie off the ground's homography, in radians.

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.measurements import Floats
 from ptctr_vio.importing import timing
 from ptctr_vio.importing.clues import MOTION, STEP_S, Clue, matches
 from ptctr_vio.importing.timing import Timing
-from ptctr_vio.measurements import Floats
 
 CLEAR, APART = 1.5, 0.2  # Times the best's misfit; and where a rival begins, in steady times.
 PIECES, PIECE_WINDOWS = 6, 4  # Tried where drift or a slip keeps the whole from matching.

@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio import measurements as m
-from ptctr_vio.estimation.geometry.lens import Lens
-from ptctr_vio.estimation.geometry.projection import body_from_camera, paired_slopes
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.camera.projection import body_from_camera, paired_slopes
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.progress import Say
+from ptctr_vio.core.rotations import as_matrix, nose, product, unit
 from ptctr_vio.importing.bearing import TILT, WRONG_TILT, Bearing
 from ptctr_vio.importing.card import listed
 from ptctr_vio.importing.gaze import gaze
 from ptctr_vio.importing.tags import Photo, attitude_of
-from ptctr_vio.progress import Say
-from ptctr_vio.rotations import as_matrix, nose, product, unit
 
 LEAST_SHARED, LEAST_PAIRS = 8, 3
 LEAST_STEP_M, LEAST_FLOW = 3.0, 0.08

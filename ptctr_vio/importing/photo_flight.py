@@ -9,20 +9,20 @@ from itertools import islice
 import cv2
 import numpy as np
 
-from ptctr_vio import measurements as m
-from ptctr_vio.errors import BadMessage, InputError
-from ptctr_vio.estimation.geometry.lens import Lens
+from ptctr_vio.camera.images import from_file
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.configuration.settings import TrackerSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage, InputError
+from ptctr_vio.core.geodesy import Anchor
+from ptctr_vio.core.progress import Say, progress
+from ptctr_vio.core.rotations import LEVEL_NORTH
 from ptctr_vio.files.output import temporary_file
-from ptctr_vio.geodesy import Anchor
 from ptctr_vio.importing import card
 from ptctr_vio.importing.camera import Stated, pinhole, shrunk
 from ptctr_vio.importing.photo_attitudes import Seen, attitudes, looks_down
 from ptctr_vio.importing.spool import Spool
 from ptctr_vio.importing.tags import Photo
-from ptctr_vio.messages.images import from_file
-from ptctr_vio.progress import Say, progress
-from ptctr_vio.rotations import LEVEL_NORTH
-from ptctr_vio.settings import TrackerSettings
 from ptctr_vio.vision.tracker import PHOTO_GAP, Tracker
 from ptctr_vio.vision.wide import Picture
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot.logs.log import FlightLog
-from ptctr_vio.errors import InputError
-from ptctr_vio.geodesy import Fix, around
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.geodesy import Fix, around
+from ptctr_vio.core.progress import Say
 from ptctr_vio.importing.card import keep
 from ptctr_vio.importing.tags import Photo
-from ptctr_vio.progress import Say
 
 STEP_S, MOST_COMPARED = 0.05, 30
 FARTHEST_M = 30.0  # RMS between the photos' places and the log's track.

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio import measurements as m
-from ptctr_vio.errors import BadMessage
-from ptctr_vio.files.calibration import read_calibration
+from ptctr_vio.camera.calibration import read_calibration
+from ptctr_vio.camera.images import from_file
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage
+from ptctr_vio.core.progress import progress
 from ptctr_vio.files.table import read_table
-from ptctr_vio.messages.images import from_file
-from ptctr_vio.progress import progress
 
 COLUMNS = ("image", "time_s", "altitude_m", "distance_m", "roll_deg", "pitch_deg", "heading_deg")
 MAX_FILE_BYTES = 500_000_000

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.configuration.settings import TrackerSettings
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.measurements import SECOND, Image
 from ptctr_vio.importing.dji.cues import Cue
 from ptctr_vio.importing.video import CLOSEST, Video
-from ptctr_vio.measurements import SECOND, Image
-from ptctr_vio.settings import TrackerSettings
 from ptctr_vio.vision.tracker import Tracker
 
 LONGEST = 4 * 3600 * SECOND

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from ptctr_vio.autopilot.logs.log import FlightLog
 from ptctr_vio.autopilot.logs.reading import read_log
-from ptctr_vio.errors import InputError
+from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.libraries import require
+from ptctr_vio.core.measurements import Stamped
+from ptctr_vio.core.progress import Say
 from ptctr_vio.importing import card
 from ptctr_vio.importing.camera import Stated
 from ptctr_vio.importing.dji import airdata
 from ptctr_vio.importing.photo_table import PhotoTable, find
-from ptctr_vio.libraries import require
-from ptctr_vio.measurements import Stamped
-from ptctr_vio.parameters import Parameters
-from ptctr_vio.progress import Say
 
 VIDEOS = (".mp4", ".mov", ".mkv")
 

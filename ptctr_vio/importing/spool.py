@@ -6,7 +6,7 @@ from typing import IO
 
 import cv2
 
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 
 
 class Spool:

@@ -13,9 +13,9 @@ import PIL.Image
 from defusedxml import DefusedXmlException, ElementTree
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio.geodesy import Fix
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.measurements import Quaternion
 from ptctr_vio.importing.camera import PLAUSIBLE_FOCAL, focal_of_film
-from ptctr_vio.measurements import Quaternion
 
 HEAD_BYTES = 1 << 20  # XMP is looked for in this much of the file.
 _EXIF, _GPS, _ORIENTATION = 0x8769, 0x8825, 0x0112

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio.measurements import Floats
+from ptctr_vio.core.measurements import Floats
 
 RATE_SIGMA = 0.003  # Of a camera's clock against an autopilot's.
 LEAST_SLIP_S, CLEAR = 0.025, 5.0  # The second is in sigmas.

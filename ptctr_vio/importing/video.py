@@ -9,12 +9,12 @@ from typing import Any
 import av
 import numpy as np
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.measurements import SECOND, Image
+from ptctr_vio.core.stamps import LONGEST_PAUSE, WITNESSES, steadied
 from ptctr_vio.importing.camera import shrunk
 from ptctr_vio.importing.dji import cues
 from ptctr_vio.importing.photo_table import find
-from ptctr_vio.measurements import SECOND, Image
-from ptctr_vio.stamps import LONGEST_PAUSE, WITNESSES, steadied
 
 MOST_PIXELS = 40_000_000
 WIDTH = 800

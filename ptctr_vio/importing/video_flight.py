@@ -13,10 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot.logs.log import FlightLog
-from ptctr_vio.errors import InputError
-from ptctr_vio.estimation.geometry.lens import Lens
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.progress import Say, progress
 from ptctr_vio.files.output import temporary_file
 from ptctr_vio.importing import offset
 from ptctr_vio.importing.bearing import Bearing, bearing
@@ -26,8 +28,6 @@ from ptctr_vio.importing.recording import Recording
 from ptctr_vio.importing.spool import Spool
 from ptctr_vio.importing.timing import RATE_SIGMA, Timing
 from ptctr_vio.importing.video import CLOSEST
-from ptctr_vio.parameters import Parameters
-from ptctr_vio.progress import Say, progress
 from ptctr_vio.vision.tracker import Tracker
 
 QUALITY = 75

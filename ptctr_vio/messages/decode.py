@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ptctr_vio import measurements as m
-from ptctr_vio.errors import BadMessage
-from ptctr_vio.geodesy import Fix
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.rotations import as_matrix, is_rotation, normalized
 from ptctr_vio.messages.topics import GPS_FRAME, ODOMETRY
-from ptctr_vio.rotations import as_matrix, is_rotation, normalized
 
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
 _SIZE = ("image_width", "image_height")

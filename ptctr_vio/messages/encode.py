@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 from ptctr_vio.messages.topics import GPS_FRAME, TYPES
 
 _POINT = np.dtype([("u", "<f8"), ("v", "<f8"), ("id", "<u4")])

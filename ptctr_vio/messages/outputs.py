@@ -4,13 +4,13 @@ import json
 from dataclasses import fields
 from typing import Any
 
-from ptctr_vio.geodesy import Fix, Place
-from ptctr_vio.measurements import SECOND, Estimate
+from ptctr_vio.core.geodesy import Fix, Place
+from ptctr_vio.core.measurements import SECOND, Estimate
+from ptctr_vio.core.rotations import as_matrix
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import quaternion_of, stamp_of
 from ptctr_vio.messages.encode import Classes, set_pose, set_quaternion, set_xyz, stamped
 from ptctr_vio.onboard.extrapolator import Extrapolated
-from ptctr_vio.rotations import as_matrix
 
 _LEAST_VARIANCE = 1e-9  # A zero would read as "unknown", and cannot be inverted.
 _IN_POSE = ("stamp", "position", "up_m", "world_from_body", "covariance", "velocity_mps")

@@ -3,9 +3,9 @@
 from math import hypot, inf
 from typing import Any
 
-from ptctr_vio.errors import BadMessage
-from ptctr_vio.geodesy import Anchor
-from ptctr_vio.measurements import Truth
+from ptctr_vio.core.errors import BadMessage
+from ptctr_vio.core.geodesy import Anchor
+from ptctr_vio.core.measurements import Truth
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import gps, quaternion_of, stamp_of
 

@@ -4,7 +4,7 @@ import sys
 from functools import partial
 from importlib import import_module
 
-from ptctr_vio import signals
+from ptctr_vio.core import signals
 
 
 def start(name: str) -> int:

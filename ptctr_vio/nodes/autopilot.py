@@ -3,15 +3,15 @@
 import sys
 from typing import Any
 
+from ptctr_vio.configuration.settings import AutopilotSettings
+from ptctr_vio.core.libraries import require
+from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.estimation.inputs.input_log import InputLog
-from ptctr_vio.libraries import require
-from ptctr_vio.measurements import SECOND
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import stamp_of, track
 from ptctr_vio.messages.encode import encode
 from ptctr_vio.nodes.runtime import RosClasses, Shell, input_qos, serve
 from ptctr_vio.onboard.health import GPS_REFUSED, ON_GROUND
-from ptctr_vio.settings import AutopilotSettings
 
 SEND_EVERY = SECOND // 10  # ArduPilot wants a mean gap under 215 ms.
 SPIN_EVERY_S = 0.025

@@ -10,12 +10,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 
-from ptctr_vio.errors import BadMessage
-from ptctr_vio.measurements import Stamped
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core.errors import BadMessage
+from ptctr_vio.core.measurements import Stamped
 from ptctr_vio.messages.decode import DECODERS
 from ptctr_vio.messages.topics import LOCALIZER_INPUTS, TYPES
 from ptctr_vio.nodes.runtime import Shell, input_qos, message_class
-from ptctr_vio.settings import LocalizerSettings
 
 DEPTH = 500  # Messages that may wait on each topic; the oldest then give way.
 PICTURES, COMPRESSED = 4, "image/compressed"

@@ -11,9 +11,9 @@ from launch.events.process import ProcessIO
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.configuration.parameters import Parameters, read_parameters
+from ptctr_vio.core.errors import InputError
 from ptctr_vio.nodes import LISTENING
-from ptctr_vio.parameters import Parameters, read_parameters
 
 SETTINGS = {
     "params_file": ("", "Settings."),

@@ -10,7 +10,8 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.estimation.restart import EarlierRun
@@ -22,7 +23,6 @@ from ptctr_vio.onboard.extrapolator import Extrapolator
 from ptctr_vio.onboard.health import Health, Level
 from ptctr_vio.onboard.load import ODOM_RATE, PLACES_EVERY_S, Load, Shed
 from ptctr_vio.onboard.state_file import StateFile
-from ptctr_vio.settings import LocalizerSettings
 
 CHORES_S = 0.25
 SAVE_EVERY_S = 0.2

@@ -3,13 +3,13 @@
 import time
 from collections import deque
 
-from ptctr_vio.measurements import Estimate
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core.measurements import Estimate
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.outputs import Outputs
 from ptctr_vio.nodes.runtime import RosClasses, Shell, message_class
 from ptctr_vio.onboard.extrapolator import Extrapolated
 from ptctr_vio.onboard.health import Report
-from ptctr_vio.settings import LocalizerSettings
 
 DEPTH = 500  # A run at full speed must not outrun a reliable subscriber.
 

@@ -9,10 +9,10 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from ptctr_vio import map_query
-from ptctr_vio.errors import InputError
-from ptctr_vio.place_query import Answer, Query
-from ptctr_vio.settings import LocalizerSettings
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.places import map_query
+from ptctr_vio.places.query import Answer, Query
 
 NICENESS = 5
 PATIENCE_S = 60.0
@@ -78,7 +78,7 @@ class PlaceProcess:
 def _serve(pipe: Connection) -> None:
     settings = pipe.recv()
     try:
-        from ptctr_vio.places import Places
+        from ptctr_vio.places.finder import Places
 
         places = Places(settings, settings.save_ground)
     except (InputError, OSError) as error:

@@ -19,15 +19,15 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
-from ptctr_vio import signals
-from ptctr_vio.errors import BAD_INPUT, InputError
+from ptctr_vio.configuration.parameters import own_values
+from ptctr_vio.configuration.schema import build
+from ptctr_vio.configuration.settings import as_ros_values
+from ptctr_vio.core import signals
+from ptctr_vio.core.errors import BAD_INPUT, InputError
 from ptctr_vio.files.output import check_room
-from ptctr_vio.files.schema import build
 from ptctr_vio.messages.outputs import Outputs
 from ptctr_vio.nodes import LISTENING
 from ptctr_vio.nodes.spinner import Spinner
-from ptctr_vio.parameters import own_values
-from ptctr_vio.settings import as_ros_values
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks

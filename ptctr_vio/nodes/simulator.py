@@ -7,23 +7,23 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from ptctr_vio import measurements as m
-from ptctr_vio.errors import InputError
+from ptctr_vio.configuration.parameters import read_parameters
+from ptctr_vio.configuration.settings import SimulatorSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.signals import Deadline
 from ptctr_vio.evaluation.film import Film
 from ptctr_vio.evaluation.results import FILES, closing_lines, write_results
 from ptctr_vio.evaluation.run import Run
 from ptctr_vio.files.output import check_free
-from ptctr_vio.memory.atlas import Atlas
-from ptctr_vio.memory.store import Store
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import landmarks
 from ptctr_vio.messages.encode import encode
 from ptctr_vio.nodes.inbox import DEPTH
 from ptctr_vio.nodes.recorder import Recorder, Unanswered
 from ptctr_vio.nodes.runtime import RosClasses, Shell, input_qos, serve
-from ptctr_vio.parameters import read_parameters
-from ptctr_vio.settings import SimulatorSettings
-from ptctr_vio.signals import Deadline
+from ptctr_vio.places.ground.atlas import Atlas
+from ptctr_vio.places.ground.store import Store
 from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import load_scenario
 

@@ -14,7 +14,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 
-from ptctr_vio.measurements import SECOND
+from ptctr_vio.core.measurements import SECOND
 
 MOST = 64  # Subscriptions of one node, and as many clients and services.
 EVENTS_EVERY_S = 1.0  # Such as the warning of a publisher whose QoS does not fit.

@@ -8,15 +8,16 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from ptctr_vio.errors import BadMessage
+from ptctr_vio.camera import images
+from ptctr_vio.configuration.settings import TrackerSettings
+from ptctr_vio.core.errors import BadMessage
+from ptctr_vio.core.measurements import Jpeg, Landmarks
 from ptctr_vio.estimation.inputs.input_log import InputLog
-from ptctr_vio.measurements import Jpeg, Landmarks
-from ptctr_vio.messages import decode, images, topics
+from ptctr_vio.messages import decode, topics
 from ptctr_vio.messages.encode import encode, stamped
 from ptctr_vio.nodes.runtime import RosClasses, Shell, input_qos, serve
 from ptctr_vio.onboard.health import Level
 from ptctr_vio.onboard.load import Load
-from ptctr_vio.settings import TrackerSettings
 from ptctr_vio.vision.pacer import Pacer
 
 CHORES_S, QUIET_START_S = 0.25, 5.0

@@ -4,9 +4,9 @@ from dataclasses import replace
 from math import exp
 from typing import NamedTuple
 
+from ptctr_vio.core.measurements import SECOND, Attitude, Estimate
+from ptctr_vio.core.rotations import body_rates, product
 from ptctr_vio.estimation.fusion.checkpoint import ACCELERATION
-from ptctr_vio.measurements import SECOND, Attitude, Estimate
-from ptctr_vio.rotations import body_rates, product
 
 BLEND_S = 0.5  # The time constant in which a correction is taken up.
 # But no faster than this speed, or this share of the aircraft's: GPS may return 500 m away.

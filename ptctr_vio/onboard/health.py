@@ -6,10 +6,10 @@ from enum import IntEnum
 from math import sqrt
 from typing import NamedTuple
 
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core.measurements import SECOND, Estimate
 from ptctr_vio.estimation.localizer import Localizer
-from ptctr_vio.measurements import SECOND, Estimate
 from ptctr_vio.onboard.load import Load
-from ptctr_vio.settings import LocalizerSettings
 
 REMEMBER_S = 3.0  # A fault stays in the report this long.
 NOTICE_S = 60.0

@@ -10,11 +10,11 @@ from math import inf
 from pathlib import Path
 from typing import IO
 
+from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.estimation.restart import EarlierRun
 from ptctr_vio.files.output import check_room, replace_durably
 from ptctr_vio.files.text import read_text
 from ptctr_vio.onboard.state_format import from_text, to_text
-from ptctr_vio.settings import LocalizerSettings
 
 MAX_BYTES, USUAL_BYTES = 200_000, 30_000
 LAST_SAVE_S = 1.0

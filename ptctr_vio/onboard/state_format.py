@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core.geodesy import Anchor, Fix
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.checkpoint import LASTING, Checkpoint
 from ptctr_vio.estimation.fusion.priors import NAVIGATION
 from ptctr_vio.estimation.integrity.doubts import Doubts, Verdict
 from ptctr_vio.estimation.integrity.trust import Lapse
 from ptctr_vio.estimation.restart import EarlierRun
-from ptctr_vio.geodesy import Anchor, Fix
-from ptctr_vio.settings import EstimatorSettings
 
 FORMAT_VERSION = 4
 _SINCE_VERSION_4 = "unaided_m", "lost_way_m", "is_placed_by_sight", "is_height_from_gps"

@@ -12,10 +12,10 @@ from rasterio.enums import ColorInterp, Resampling
 from rasterio.transform import Affine
 from rasterio.vrt import WarpedVRT
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.measurements import Floats
 from ptctr_vio.files.gdal import offline
 from ptctr_vio.files.raster import open_raster
-from ptctr_vio.measurements import Floats
 
 MOST_CELLS = 4096  # Along a side. A longer flight gets coarser ground.
 

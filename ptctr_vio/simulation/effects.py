@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ptctr_vio.measurements import Floats
+from ptctr_vio.core.measurements import Floats
 from ptctr_vio.simulation.scenario import Effects
 
 

@@ -6,8 +6,8 @@ from math import ceil
 
 import numpy as np
 
-from ptctr_vio import measurements as m
-from ptctr_vio.progress import progress
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.progress import progress
 from ptctr_vio.simulation import rendering, sensors
 from ptctr_vio.simulation.inertial import raw_imu
 from ptctr_vio.simulation.landmarks import LandmarkCamera

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import gaussian_filter, map_coordinates
 
-from ptctr_vio.measurements import Floats
+from ptctr_vio.core.measurements import Floats
 from ptctr_vio.simulation.scenario import Terrain
 
 WAVES = 12

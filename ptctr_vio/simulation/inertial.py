@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 from ptctr_vio.simulation.sensors import Timed, stamp_at, times_of
 from ptctr_vio.simulation.trajectory import GRAVITY, Trajectory, wander
 from ptctr_vio.simulation.world import World

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from ptctr_vio.errors import InputError
-from ptctr_vio.measurements import Floats, Landmarks, Points
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.measurements import Floats, Landmarks, Points
 from ptctr_vio.simulation.effects import Shot
 from ptctr_vio.simulation.ground import Ground
 from ptctr_vio.simulation.optics import Optics

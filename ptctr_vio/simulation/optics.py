@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio.measurements import Calibration, Floats, Points
+from ptctr_vio.core.measurements import Calibration, Floats, Points
 
 
 def mount(angles_deg: tuple[float, float, float]) -> Rotation:

@@ -6,7 +6,7 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from ptctr_vio.parameters import Parameters
+from ptctr_vio.configuration.parameters import Parameters
 from ptctr_vio.simulation.rendering import as_rendered
 from ptctr_vio.simulation.scenario import Scenario
 from ptctr_vio.simulation.texture import Texture, mottled

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from ptctr_vio.measurements import Image, Jpeg, Packed
+from ptctr_vio.core.measurements import Image, Jpeg, Packed
 from ptctr_vio.simulation.effects import Drawn, Shot
 from ptctr_vio.simulation.ground import Ground
 from ptctr_vio.simulation.optics import Optics

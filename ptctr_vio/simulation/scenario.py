@@ -5,11 +5,11 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from ptctr_vio.errors import BadMessage, InputError
-from ptctr_vio.files.calibration import checked
-from ptctr_vio.files.schema import REQUIRED, build, setting, suggestion
+from ptctr_vio.camera.calibration import checked
+from ptctr_vio.configuration.schema import REQUIRED, build, setting, suggestion
+from ptctr_vio.core.errors import BadMessage, InputError
+from ptctr_vio.core.measurements import Calibration
 from ptctr_vio.files.text import read_yaml
-from ptctr_vio.measurements import Calibration
 
 BUILT_IN = {
     path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio import measurements as m
-from ptctr_vio.geodesy import Anchor, Fix, around
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Anchor, Fix, around
 from ptctr_vio.simulation.scenario import Sensor
 from ptctr_vio.simulation.trajectory import GRAVITY, wander
 from ptctr_vio.simulation.world import World

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 from ptctr_vio.simulation.scenario import Camera, Lie
 from ptctr_vio.simulation.spoiling import Spoiler
 

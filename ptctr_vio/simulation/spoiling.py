@@ -9,7 +9,7 @@ from typing import Any
 from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 from ptctr_vio.simulation.scenario import Lie
 from ptctr_vio.simulation.sensors import Timed
 

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from ptctr_vio.measurements import Floats
+from ptctr_vio.core.measurements import Floats
 
 TEXELS = 2048
 HAZE = 200.0

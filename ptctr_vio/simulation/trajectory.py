@@ -10,8 +10,8 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation, Slerp
 
+from ptctr_vio.core.measurements import Floats
 from ptctr_vio.files.table import read_table
-from ptctr_vio.measurements import Floats
 from ptctr_vio.simulation.effects import Drawn
 from ptctr_vio.simulation.scenario import MAX_DURATION_S, Motion, Scenario, Wind
 

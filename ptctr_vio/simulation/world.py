@@ -7,8 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio.libraries import require
-from ptctr_vio.measurements import Floats
+from ptctr_vio.core.libraries import require
+from ptctr_vio.core.measurements import Floats
 from ptctr_vio.simulation.effects import Drawn, Shot
 from ptctr_vio.simulation.ground import BuiltUpGround, Ground, ModelledGround
 from ptctr_vio.simulation.optics import mount

@@ -5,9 +5,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from ptctr_vio.errors import BadMessage, InputError
+from ptctr_vio.core.errors import BadMessage, InputError
+from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.files.picture import check_header
-from ptctr_vio.measurements import SECOND
 
 EVERY = SECOND // 4
 WIDTH = 320  # Of the small picture that is compared.

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ptctr_vio.measurements import SECOND, Image
+from ptctr_vio.core.measurements import SECOND, Image
 from ptctr_vio.vision.flow import QUICK, Followed, alike, flow, inside, mapped
 
 LEVELS = 3

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from ptctr_vio.errors import BadMessage
-from ptctr_vio.measurements import SECOND, Image, Landmarks, Picture
-from ptctr_vio.settings import TrackerSettings
-from ptctr_vio.stamps import has_passed
+from ptctr_vio.configuration.settings import TrackerSettings
+from ptctr_vio.core.errors import BadMessage
+from ptctr_vio.core.measurements import SECOND, Image, Landmarks, Picture
+from ptctr_vio.core.stamps import has_passed
 from ptctr_vio.vision.tracker import PHOTO_GAP, Tracker
 
 LONGEST_STRIDE = SECOND // 4  # A gust may tilt a camera 15° in this time.

@@ -5,8 +5,8 @@ from math import inf
 import cv2
 import numpy as np
 
-from ptctr_vio.measurements import SECOND, Image, Landmarks
-from ptctr_vio.settings import TrackerSettings
+from ptctr_vio.configuration.settings import TrackerSettings
+from ptctr_vio.core.measurements import SECOND, Image, Landmarks
 from ptctr_vio.vision.corners import crowded, find_corners
 from ptctr_vio.vision.cover import Cover, read_mask
 from ptctr_vio.vision.exposure import Exposure

@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 from flying import altered, fly, outage, samples, seconds, through, without
 
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 
 EDGE_S, BLIND_S = 30.0, 0.6
 COPTER = through((0, 0, 150), (100, 0, 150), (100, 900, 150), speed_mps=10)

@@ -9,14 +9,14 @@ from flying import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.camera.calibration import read_calibration
+from ptctr_vio.configuration.parameters import Parameters, read_parameters
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.measurements import Calibration
 from ptctr_vio.estimation.inputs.screening import screened
-from ptctr_vio.files.calibration import read_calibration
 from ptctr_vio.files.output import staged
 from ptctr_vio.files.table import read_table
-from ptctr_vio.measurements import Calibration
 from ptctr_vio.messages import decode
-from ptctr_vio.parameters import Parameters, read_parameters
 from ptctr_vio.simulation.scenario import load_scenario
 
 SETTINGS = "localizer:\n  ros__parameters:  # größer\n    period: 1\n    altitude_noise: 1e-3\n"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from flying import SHARED, altered, fly, needs_shared, outage, samples, seconds, through
 
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.geometry import frame_system
 
 pytestmark = pytest.mark.long

@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from benchmarks.paper_system import paper_system
-from ptctr_vio import rotations
+from ptctr_vio.camera.lens import Lens, Optics
+from ptctr_vio.camera.projection import body_from_camera
+from ptctr_vio.core import rotations
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.measurements import Calibration
 from ptctr_vio.estimation.geometry.frame_system import FrameSystem, StepSolver
-from ptctr_vio.estimation.geometry.lens import Lens, Optics
-from ptctr_vio.estimation.geometry.projection import body_from_camera
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.measurements import Calibration
 from ptctr_vio.solver import minimize
 
 seeds = st.integers(0, 2**32 - 1)

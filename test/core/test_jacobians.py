@@ -10,17 +10,17 @@ from hypothesis import strategies as st
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
+from ptctr_vio.camera.lens import Optics
+from ptctr_vio.camera.projection import by_turn, project, rays_of
 from ptctr_vio.estimation.fusion import carrier, filter, vision
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.gaussian import Gaussian
 from ptctr_vio.estimation.fusion.sources import map_fix, motion, recognition, terrain
 from ptctr_vio.estimation.geometry import msckf
-from ptctr_vio.estimation.geometry.lens import Optics
-from ptctr_vio.estimation.geometry.projection import by_turn, project, rays_of
 from ptctr_vio.estimation.geometry.triangulation import RELIEF, Plane, triangulate
 from ptctr_vio.estimation.geometry.window import Window
-from ptctr_vio.map_query import Ground, MapFix
-from ptctr_vio.place_query import Recognition
+from ptctr_vio.places.map_query import Ground, MapFix
+from ptctr_vio.places.query import Recognition
 
 seeds = st.integers(0, 2**32 - 1)
 H = 1e-6

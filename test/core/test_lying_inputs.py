@@ -7,9 +7,9 @@ import pytest
 from flying import altered, fly, outage, samples, seconds, through
 
 from benchmarks.faults import FAULTS, flown
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.rotations import product
 from ptctr_vio.estimation.fusion.stuck import StuckTest
-from ptctr_vio.rotations import product
 
 pytestmark = pytest.mark.long
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from flying import altered, fly, outage, samples, seconds, shifted, through, without
 
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.rotations import from_turn, product
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.habits import LEAST_ROCKING
 from ptctr_vio.estimation.integrity.mount import Rocking
-from ptctr_vio.rotations import from_turn, product
 
 ROUTE = [
     {"east_m": 0, "north_m": 0, "up_m": 0.3, "hold_s": 2, "yaw_deg": 30},

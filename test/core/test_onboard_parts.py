@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from flying import altered, fly, outage, samples, seconds, shifted
 
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.onboard.extrapolator import Extrapolator
 from ptctr_vio.onboard.health import Health, Level
 from ptctr_vio.onboard.load import Load, Shed
-from ptctr_vio.settings import LocalizerSettings
 
 TICK = m.SECOND // 30
 

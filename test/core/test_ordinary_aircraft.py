@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from flying import altered, fly, outage, samples, seconds, shifted, through, without
 
-from ptctr_vio import measurements as m
-from ptctr_vio.geodesy import Fix
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.simulation.scenario import load_scenario
 from ptctr_vio.simulation.world import World
 

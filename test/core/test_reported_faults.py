@@ -11,11 +11,11 @@ from flying import altered, fly, outage, samples, seconds, shifted, through
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.schema import build
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.inputs.timeline import OFF_CLOCK
 from ptctr_vio.estimation.localizer import Localizer
-from ptctr_vio.files.schema import build
-from ptctr_vio.settings import EstimatorSettings
 
 
 @pytest.fixture(scope="module")

@@ -19,13 +19,13 @@ from restarting import (
     without_heading,
 )
 
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.estimation.restart import EarlierRun
-from ptctr_vio.geodesy import Fix
 from ptctr_vio.onboard.state_file import StateFile
 from ptctr_vio.onboard.state_format import from_text, to_text
-from ptctr_vio.settings import LocalizerSettings
 
 AT_HOME = {"initial_fix": HOME, "initial_fix_error": 2.5}
 HOVER = (0, 0, 0.3, 2), (0, 0, 25), (40, 0, 25, 100), (40, 1, 25)

@@ -4,8 +4,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ptctr_vio.measurements import SECOND
-from ptctr_vio.stamps import in_order, steadied
+from ptctr_vio.core.measurements import SECOND
+from ptctr_vio.core.stamps import in_order, steadied
 
 EVEN = [10**15 + index * SECOND // 10 for index in range(40)]
 FAR = st.integers(-(2**63), 2**63).filter(lambda by: abs(by) > 100 * SECOND)

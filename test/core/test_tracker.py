@@ -5,14 +5,14 @@ import cv2
 import numpy as np
 import pytest
 
-from ptctr_vio import measurements as m
-from ptctr_vio.errors import BadMessage, InputError
+from ptctr_vio.camera import images
+from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.configuration.settings import TrackerSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage, InputError
 from ptctr_vio.evaluation.metrics import compare
 from ptctr_vio.evaluation.trials import simulate
-from ptctr_vio.messages import images
 from ptctr_vio.messages.decode import picture
-from ptctr_vio.parameters import Parameters
-from ptctr_vio.settings import TrackerSettings
 from ptctr_vio.simulation.scenario import scenario_from
 from ptctr_vio.vision.pacer import Pacer
 from ptctr_vio.vision.tracker import Tracker

@@ -9,10 +9,10 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 from benchmarks.circuits import circuit, pictured
 from benchmarks.live import Live, position
 from benchmarks.rig import Rig
-from ptctr_vio import measurements as m
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.memory.store import read
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.messages.decode import stamp_of
+from ptctr_vio.places.ground.store import read
 from ptctr_vio.simulation.flight import START
 
 

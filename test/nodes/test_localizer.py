@@ -13,7 +13,7 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 from ptctr_vio.messages import decode, topics
 from ptctr_vio.messages.encode import encode
 from ptctr_vio.nodes.runtime import RosClasses, input_qos

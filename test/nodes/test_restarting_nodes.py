@@ -25,16 +25,16 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 from rcl_interfaces.srv import GetParameters
 from std_srvs.srv import Trigger
 
-from ptctr_vio import measurements as m
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.memory import store
+from ptctr_vio.camera.images import unpacked
+from ptctr_vio.configuration.settings import LocalizerSettings, TrackerSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import stamp_of
 from ptctr_vio.messages.encode import encode
-from ptctr_vio.messages.images import unpacked
 from ptctr_vio.nodes.runtime import RosClasses
 from ptctr_vio.onboard.state_format import from_text
-from ptctr_vio.settings import LocalizerSettings, TrackerSettings
+from ptctr_vio.places.ground import store
 from ptctr_vio.simulation.flight import Flight
 from ptctr_vio.simulation.scenario import scenario_from
 from ptctr_vio.vision.pacer import Pacer

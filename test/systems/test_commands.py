@@ -12,7 +12,7 @@ from commands import COMMAND, results
 from flying import RELEASED, ROOT, SHARED, needs_shared
 
 from ptctr_vio.autopilot.logs.reading import read_log
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
 
 HAS = {name: bool(importlib.util.find_spec(name)) for name in ("av", "pyulog", "pystac_client")}
 HAS_MAPS = not version("rasterio").startswith(("1.2.", "1.3a"))

@@ -13,18 +13,18 @@ from hypothesis import strategies as st
 from mavlinking import ARDUPILOT, PX4, Peer, heartbeat, mavlink, message, packed, parameter, parsed
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot.clock import Clock
 from ptctr_vio.autopilot.link import opener
 from ptctr_vio.autopilot.pilot import Announcer
 from ptctr_vio.autopilot.receiver import Receiver
 from ptctr_vio.autopilot.session import ERROR, OK, WARN, Session
 from ptctr_vio.autopilot.telemetry import MILLI, Telemetry
-from ptctr_vio.errors import InputError
+from ptctr_vio.configuration.settings import AutopilotSettings, LocalizerSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.rotations import as_matrix, from_turn
 from ptctr_vio.estimation.localizer import Localizer
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.rotations import as_matrix, from_turn
-from ptctr_vio.settings import AutopilotSettings, LocalizerSettings
 from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import scenario_from
 

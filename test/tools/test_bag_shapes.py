@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from rewriting import Stores, contents, write
 
 from ptctr_vio.bags.reader import open_bag
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
 
 SHAPES = {
     "sqlite": {"plugin": "SQLITE3"},

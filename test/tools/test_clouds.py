@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ptctr_vio import measurements as m
 from ptctr_vio.bags.classes import BagClasses
-from ptctr_vio.errors import BadMessage
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.messages import decode
 from ptctr_vio.messages.encode import encode
 

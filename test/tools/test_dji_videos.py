@@ -16,7 +16,7 @@ from test_logs import dataflash
 
 from benchmarks import dji
 from benchmarks.filming import film, looking, write_video
-from ptctr_vio.geodesy import Fix
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.messages.decode import quaternion_of
 
 pytestmark = pytest.mark.xdist_group("dji")

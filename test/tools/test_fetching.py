@@ -14,10 +14,10 @@ from PIL import Image
 from pyproj import Transformer
 from test_rasters import AXIS_M, check, waves, written
 
+from ptctr_vio.configuration.parameters import read_parameters
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.fetching import scenes, web
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.maps.layers import open_layers
-from ptctr_vio.parameters import read_parameters
+from ptctr_vio.places.maps.layers import open_layers
 
 PLACE = Fix(-33.0, 24.0)
 CLEAR, CLOUD = np.full((300, 300), 4), np.full((300, 300), 9)

@@ -4,7 +4,7 @@ import pytest
 from commands import replay, run
 from rewriting import contents, renamed, write
 
-from ptctr_vio.parameters import read_parameters
+from ptctr_vio.configuration.parameters import read_parameters
 
 SCENARIO = "{base: drone, duration_s: 80, motion: {circuit_s: 40}, imu: {rate_hz: 25}}"
 

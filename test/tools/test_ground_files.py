@@ -16,16 +16,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
-from ptctr_vio.errors import InputError
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.measurements import Image
-from ptctr_vio.memory.atlas import Atlas
-from ptctr_vio.memory.keyframe import Keyframe
-from ptctr_vio.memory.store import Store, read
-from ptctr_vio.memory.views import Framing, View
-from ptctr_vio.place_query import Placing, Query, Sighting
-from ptctr_vio.places import Places
-from ptctr_vio.settings import LocalizerSettings
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.measurements import Image
+from ptctr_vio.places.finder import Places
+from ptctr_vio.places.ground.atlas import Atlas
+from ptctr_vio.places.ground.keyframe import Keyframe
+from ptctr_vio.places.ground.store import Store, read
+from ptctr_vio.places.ground.views import Framing, View
+from ptctr_vio.places.query import Placing, Query, Sighting
 
 HOME, DOWN = Fix(47.0, 8.0), np.diag([1.0, -1.0, -1.0])
 FRAMING = Framing(

@@ -7,7 +7,7 @@ import yaml
 from commands import replay
 from flying import RELEASED
 
-from ptctr_vio.parameters import read_parameters
+from ptctr_vio.configuration.parameters import read_parameters
 
 FOR_ROS = """
 /**:

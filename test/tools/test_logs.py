@@ -14,13 +14,13 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from pyulog import ULog
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot.fixes import gps_input
 from ptctr_vio.autopilot.logs.reading import MAX_BYTES, read_log
 from ptctr_vio.autopilot.receiver import Solution
 from ptctr_vio.autopilot.vehicle import Vehicle
-from ptctr_vio.errors import InputError
-from ptctr_vio.geodesy import Fix
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.geodesy import Fix
 
 LOGS = SHARED / "logs"
 NAMES = ("arduplane.tlog", "arducopter.bin", "px4_cube.ulg", "px4_sitl.ulg")

@@ -12,12 +12,12 @@ from flying import altered, flown_late, needs_shared, seconds, without
 
 from benchmarks import earth, town
 from benchmarks.valley import CENTRE, MAPS, TRACK, flown, spoiled_map, tracked, valley
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix, offsets
 from ptctr_vio.evaluation.metrics import THREE_SIGMA, compare, positions
-from ptctr_vio.geodesy import Fix, offsets
 from ptctr_vio.onboard.health import Health
 from ptctr_vio.onboard.load import Load
-from ptctr_vio.settings import LocalizerSettings
 from ptctr_vio.simulation.own_map import write_own_map
 from ptctr_vio.simulation.scenario import scenario_from
 

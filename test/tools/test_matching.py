@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio import measurements as m
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.map_query import MapFix, Miss, Odometry, Pose, PoseSigmas, Query, View
-from ptctr_vio.maps.matcher import MapMatcher
-from ptctr_vio.maps.resection import shifts_by_pose
-from ptctr_vio.settings import EstimatorSettings
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.places.map_query import MapFix, Miss, Odometry, Pose, PoseSigmas, Query, View
+from ptctr_vio.places.maps.matcher import MapMatcher
+from ptctr_vio.places.maps.resection import shifts_by_pose
 from ptctr_vio.simulation.draping import Sheet
 from ptctr_vio.simulation.texture import mottled
 

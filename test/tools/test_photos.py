@@ -15,8 +15,8 @@ from flying import SHARED, needs_shared
 from rewriting import contents
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot.logs.reading import read_log
+from ptctr_vio.core import measurements as m
 from ptctr_vio.messages.decode import quaternion_of
 
 SPACES = {

@@ -11,8 +11,9 @@ import pytest
 from commands import COMMAND, results
 from flying import ROOT
 
-from ptctr_vio import __version__, libraries
-from ptctr_vio.errors import InputError
+from ptctr_vio import __version__
+from ptctr_vio.core import libraries
+from ptctr_vio.core.errors import InputError
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -17,10 +17,10 @@ from rasterio.warp import Resampling, calculate_default_transform, reproject
 
 from benchmarks.map_cost import mosaic
 from benchmarks.valley import CENTRE, MAPS
-from ptctr_vio.errors import InputError
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.maps.grid import Grid
-from ptctr_vio.maps.layers import Brightness, Heights, open_layers
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.places.maps.grid import Grid
+from ptctr_vio.places.maps.layers import Brightness, Heights, open_layers
 
 PLACE = Fix(47.0, 8.0)
 AXIS_M = (np.arange(300) - 149.5) * 10.0

@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio import measurements as m
-from ptctr_vio.estimation.geometry.lens import Lens, Optics
-from ptctr_vio.memory.atlas import Atlas
-from ptctr_vio.memory.matching import Pairs
-from ptctr_vio.memory.recogniser import Recogniser
-from ptctr_vio.memory.store import Store
-from ptctr_vio.memory.two_view import located
-from ptctr_vio.place_query import Drag, North, Placing, Revision, Sighting
+from ptctr_vio.camera.lens import Lens, Optics
+from ptctr_vio.core import measurements as m
+from ptctr_vio.places.ground.atlas import Atlas
+from ptctr_vio.places.ground.matching import Pairs
+from ptctr_vio.places.ground.recogniser import Recogniser
+from ptctr_vio.places.ground.store import Store
+from ptctr_vio.places.ground.two_view import located
+from ptctr_vio.places.query import Drag, North, Placing, Revision, Sighting
 from ptctr_vio.simulation.texture import mottled
 
 SIZE, TEXEL_M, MINUTE = (400, 300), 0.15, 60 * m.SECOND

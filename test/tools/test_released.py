@@ -8,7 +8,7 @@ import yaml
 from commands import replay, run
 from flying import RELEASED
 
-from ptctr_vio.parameters import read_parameters
+from ptctr_vio.configuration.parameters import read_parameters
 
 FIRST, SECOND = RELEASED / "0.1.0", RELEASED / "0.2.0"
 THIRD = RELEASED / "56ed291"  # It called itself 0.2.0 too.

@@ -10,13 +10,13 @@ from flying import SHARED, flown_late, needs_shared, seconds, shifted, without
 
 from benchmarks import circuits, ground, outside
 from benchmarks.circuits import SQUARE, circuit, outcome, pictured, saved
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.metrics import positions
 from ptctr_vio.evaluation.offline import AtOnce
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.memory.store import read
-from ptctr_vio.settings import LocalizerSettings
+from ptctr_vio.places.ground.store import read
 
 pytestmark = [pytest.mark.long, pytest.mark.xdist_group("remembering")]
 THERE_AND_BACK = [(150, 0, 40, 0), (150, 10, 40, 180), (0, 0, 40, 180), (0, 0, 6, 180)]

@@ -18,7 +18,7 @@ from flying import ROOT, SHARED, needs_shared
 from rewriting import contents, renamed, write
 
 from ptctr_vio.bags.classes import BagClasses
-from ptctr_vio.geodesy import Fix
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import stamp_of
 from ptctr_vio.messages.encode import set_xyz, stamped

@@ -8,7 +8,7 @@ import pytest
 from commands import replay, run
 from rewriting import contents, renamed, write
 
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 from ptctr_vio.evaluation import film
 from ptctr_vio.evaluation.metrics import compare, summarise
 from ptctr_vio.evaluation.run import Run

@@ -9,15 +9,15 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.euroc import export
 from benchmarks.score import score
-from ptctr_vio import measurements as m
 from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import open_bag
 from ptctr_vio.bags.writer import write_bag
-from ptctr_vio.errors import InputError
+from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
 from ptctr_vio.evaluation.trials import simulate
 from ptctr_vio.evaluation.tum import write_tum
-from ptctr_vio.parameters import Parameters
-from ptctr_vio.settings import EstimatorSettings
 from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import scenario_from
 

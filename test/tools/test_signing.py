@@ -9,8 +9,8 @@ from mavlinking import Peer, heartbeat, mavlink, message
 
 from ptctr_vio.autopilot.session import Session
 from ptctr_vio.autopilot.signing import read_key
-from ptctr_vio.errors import InputError
-from ptctr_vio.settings import AutopilotSettings
+from ptctr_vio.configuration.settings import AutopilotSettings
+from ptctr_vio.core.errors import InputError
 
 PHRASE = "correct horse"
 KEY = hashlib.sha256(PHRASE.encode()).digest()

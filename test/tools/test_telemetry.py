@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio import measurements as m
-from ptctr_vio.errors import InputError
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
 from ptctr_vio.importing.dji import airdata
 from ptctr_vio.importing.dji.cues import parse, read_cues
 from ptctr_vio.importing.dji.subtitles import subtitles

@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio.errors import InputError
+from ptctr_vio.core.errors import InputError
 from ptctr_vio.importing.clues import MOTION, TURNS, Clue
 from ptctr_vio.importing.offset import place
 

@@ -11,13 +11,13 @@ from typing import Any
 
 from pymavlink import DFReader
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot import gimbal, readings
 from ptctr_vio.autopilot.fixes import GPS_EPOCH_S, LEAP_S, WEEK_MS
 from ptctr_vio.autopilot.logs.log import CUT_OFF, UNREADABLE, FlightLog
 from ptctr_vio.autopilot.telemetry import MICRO, MILLI
 from ptctr_vio.autopilot.vehicle import MAVLINK_RECEIVER, RECEIVER_TYPES
-from ptctr_vio.errors import InputError
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
 
 KINDS = ["ATT", "BARO", "GPS", "GPS2", "GPA", "ARSP", "RFND", "MNT", "PARM"]
 TOO_CLOSE, GOOD_RANGE = 2, 4

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
-from ptctr_vio import measurements as m
-from ptctr_vio.errors import InputError
-from ptctr_vio.geodesy import Fix, offsets
-from ptctr_vio.rotations import is_rotation
-from ptctr_vio.stamps import in_order, steadied
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.geodesy import Fix, offsets
+from ptctr_vio.core.rotations import is_rotation
+from ptctr_vio.core.stamps import in_order, steadied
 
 S = TypeVar("S", bound=m.Stamped)
 T = TypeVar("T")

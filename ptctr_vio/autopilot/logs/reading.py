@@ -4,10 +4,10 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot.logs.log import FlightLog
-from ptctr_vio.errors import InputError
-from ptctr_vio.libraries import require
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.libraries import require
 
 MAX_BYTES = 2 * 10**9
 _KINDS = {  # Each is imported when it is met, since each needs its own library.

@@ -10,7 +10,7 @@ from ptctr_vio.autopilot import fixes
 from ptctr_vio.autopilot.clock import LogClock
 from ptctr_vio.autopilot.logs.log import CUT_OFF, FlightLog
 from ptctr_vio.autopilot.telemetry import KINDS, MICRO, MILLI, Telemetry
-from ptctr_vio.stamps import steadied
+from ptctr_vio.core.stamps import steadied
 
 _OURS = "GPS_INPUT", "HIL_GPS"
 _WANTED = {getattr(mavlink, f"MAVLINK_MSG_ID_{kind}") for kind in (*KINDS, *_OURS, "SYSTEM_TIME")}

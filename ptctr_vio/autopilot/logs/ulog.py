@@ -11,11 +11,11 @@ from typing import Any
 
 from pyulog import ULog
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot import fixes, gimbal, readings
 from ptctr_vio.autopilot.logs.log import CUT_OFF, FlightLog
 from ptctr_vio.autopilot.telemetry import MICRO
-from ptctr_vio.errors import InputError
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
 
 # The topics that may hold each quantity, the best first.
 ATTITUDE, PRESSURE = ("vehicle_attitude",), ("vehicle_air_data", "sensor_baro")

@@ -7,13 +7,9 @@ from math import cos, hypot, sin
 
 import numpy as np
 
-from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.state import State
-from ptctr_vio.estimation.geometry.pose import NO_GUESS
-from ptctr_vio.estimation.geometry.projection import body_from_camera
-from ptctr_vio.estimation.inputs.frame import Frame, Grade
-from ptctr_vio.measurements import Floats, Quaternion
-from ptctr_vio.rotations import (
+from ptctr_vio.camera.projection import body_from_camera
+from ptctr_vio.core.measurements import Floats, Quaternion
+from ptctr_vio.core.rotations import (
     Vector,
     as_matrix,
     cross_matrix,
@@ -23,6 +19,10 @@ from ptctr_vio.rotations import (
     product,
     turn_between,
 )
+from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.state import State
+from ptctr_vio.estimation.geometry.pose import NO_GUESS
+from ptctr_vio.estimation.inputs.frame import Frame, Grade
 
 VOTES = 2  # The lead that decides whether the camera rocks with the body.
 LEAST_GUESS = 2e-4  # One sigma: the creep of tracks must not refute a perfect attitude.

@@ -5,11 +5,11 @@ from math import sqrt
 
 import numpy as np
 
+from ptctr_vio.core.geodesy import Anchor
+from ptctr_vio.core.measurements import SECOND, Floats, InitialPose
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import north, vision
 from ptctr_vio.estimation.fusion.state import GATE, State
-from ptctr_vio.geodesy import Anchor
-from ptctr_vio.measurements import SECOND, Floats, InitialPose
 
 ACCELERATION = 4.0  # One sigma, in m/s^2, of what the aircraft may do while nobody watches.
 CURRENT_POSE_S = 3.0  # A pose stamped further from the last frame is taken to be of that frame.

@@ -2,13 +2,13 @@
 
 from math import sqrt
 
+from ptctr_vio.core.measurements import SECOND
+from ptctr_vio.core.rotations import unit
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.gaussian import Residual
 from ptctr_vio.estimation.fusion.sources.motion import AGILITY, MAX_ACCELERATION, is_wing
 from ptctr_vio.estimation.fusion.state import GATE, Innovation, State
 from ptctr_vio.estimation.geometry.step import Step
-from ptctr_vio.measurements import SECOND
-from ptctr_vio.rotations import unit
 
 CLEAR = 2.5  # In sigmas.
 MOST_REVERSALS = 6  # In a row. After more, it is the velocity that is wrong.

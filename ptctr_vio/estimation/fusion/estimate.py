@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ptctr_vio.core.geodesy import Place
+from ptctr_vio.core.measurements import Estimate
+from ptctr_vio.core.rotations import inverse, product
 from ptctr_vio.estimation.fusion import carrier, north
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.filter import SOURCES
@@ -12,9 +15,6 @@ from ptctr_vio.estimation.fusion.source import entry
 from ptctr_vio.estimation.fusion.sources import altimeter
 from ptctr_vio.estimation.fusion.sources.motion import AGILITY
 from ptctr_vio.estimation.fusion.state import State
-from ptctr_vio.geodesy import Place
-from ptctr_vio.measurements import Estimate
-from ptctr_vio.rotations import inverse, product
 
 LEAST_VARIANCE = 1e-6
 KNOWN_HEIGHT_M = 1e3  # One sigma. Until a fix gives the height, it is ten times that.

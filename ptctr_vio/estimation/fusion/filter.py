@@ -4,6 +4,10 @@ from math import inf
 
 import numpy as np
 
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core.measurements import SECOND
+from ptctr_vio.core.rotations import unit
 from ptctr_vio.estimation.fusion import continuity, keyframes, standing, vision
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.gaussian import Gaussian
@@ -18,12 +22,8 @@ from ptctr_vio.estimation.fusion.sources.range_finder import RangeFinder
 from ptctr_vio.estimation.fusion.sources.recognition import Recognised
 from ptctr_vio.estimation.fusion.sources.terrain import Terrain
 from ptctr_vio.estimation.fusion.state import Amendment, Epoch, State
-from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.geometry.step import Step
 from ptctr_vio.estimation.inputs.frame import Frame
-from ptctr_vio.measurements import SECOND
-from ptctr_vio.rotations import unit
-from ptctr_vio.settings import EstimatorSettings
 
 # In the order of fusing.
 _KINDS = (

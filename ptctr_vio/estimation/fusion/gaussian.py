@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.blas import ddot, dger
 from scipy.linalg.lapack import dgesv, dpotrf, dtrtri
 
-from ptctr_vio.measurements import Floats
+from ptctr_vio.core.measurements import Floats
 
 Terms = dict[int, float]  # The entries of a vector that are not zero.
 Entries = slice | Sequence[int] | np.ndarray

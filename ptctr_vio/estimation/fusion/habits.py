@@ -4,14 +4,14 @@ from math import exp, hypot, radians, sqrt
 
 import numpy as np
 
+from ptctr_vio.core.measurements import Floats
+from ptctr_vio.core.rotations import turn_between
 from ptctr_vio.estimation.fusion import carrier
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.priors import ORDINARY
 from ptctr_vio.estimation.fusion.state import SCATTER_GAIN, SCATTER_MARGIN, State
 from ptctr_vio.estimation.geometry.pose import LEAST_UNAIDED
 from ptctr_vio.estimation.inputs.frame import Grade
-from ptctr_vio.measurements import Floats
-from ptctr_vio.rotations import turn_between
 
 JUMP_SIGMAS = 6.0
 CHANCE = 2.0  # Times the expected variance, which only a greater excess adds to.

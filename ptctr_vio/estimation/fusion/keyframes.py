@@ -4,12 +4,12 @@ from cmath import rect
 
 import numpy as np
 
+from ptctr_vio.core.measurements import Floats
+from ptctr_vio.core.rotations import Vector, as_matrix, cross_matrix, from_turn, normalized, product
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.geometry.msckf import POSE
 from ptctr_vio.estimation.geometry.window import Window
-from ptctr_vio.measurements import Floats
-from ptctr_vio.rotations import Vector, as_matrix, cross_matrix, from_turn, normalized, product
 
 MAX_KEYFRAMES = 8
 CLEAR_ZOOM, MAX_ZOOM = 0.05, 2.0  # Tracks creep as their patches grow or shrink.

@@ -3,8 +3,8 @@
 from math import radians, sqrt
 from typing import NamedTuple
 
+from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.estimation.inputs.frame import Grade, Orientation
-from ptctr_vio.settings import EstimatorSettings
 
 # An imu that states a tilt this poor is taken to be installed like an ordinary one.
 ORDINARY_FROM = radians(0.5)

@@ -4,15 +4,15 @@ from functools import partial
 
 import numpy as np
 
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.camera.projection import rays_of, slopes_of
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.measurements import Floats, Picture
+from ptctr_vio.core.rotations import as_matrix, from_turn, product
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import vision
 from ptctr_vio.estimation.fusion.state import State
-from ptctr_vio.estimation.geometry.lens import Lens
-from ptctr_vio.estimation.geometry.projection import rays_of, slopes_of
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.map_query import View
-from ptctr_vio.measurements import Floats, Picture
-from ptctr_vio.rotations import as_matrix, from_turn, product
+from ptctr_vio.places.map_query import View
 
 
 def has_view(state: State) -> bool:

@@ -2,11 +2,11 @@
 
 from math import cos, hypot, inf, radians, sqrt
 
+from ptctr_vio.core.measurements import SECOND
+from ptctr_vio.core.rotations import as_matrix, turn_between
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.inputs.frame import Grade
-from ptctr_vio.measurements import SECOND
-from ptctr_vio.rotations import as_matrix, turn_between
 
 # The most that the sensors of a standing aircraft show: in a second, in all, and through the air.
 STILL, LIFTED_M, BREEZE_MPS = radians(1.0), 1.5, 6.0

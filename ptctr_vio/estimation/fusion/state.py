@@ -5,20 +5,20 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core.geodesy import Anchor
+from ptctr_vio.core.measurements import SECOND, Quaternion
+from ptctr_vio.core.rotations import LEVEL_NORTH, Vector
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.gaussian import Gaussian
 from ptctr_vio.estimation.fusion.priors import NAVIGATION, Priors
 from ptctr_vio.estimation.geometry.frame_system import StepSolver
-from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.geometry.pose import Noise
 from ptctr_vio.estimation.geometry.step import Step
 from ptctr_vio.estimation.geometry.window import Window
 from ptctr_vio.estimation.inputs.frame import Frame
-from ptctr_vio.geodesy import Anchor
-from ptctr_vio.measurements import SECOND, Quaternion
-from ptctr_vio.place_query import North
-from ptctr_vio.rotations import LEVEL_NORTH, Vector
-from ptctr_vio.settings import EstimatorSettings
+from ptctr_vio.places.query import North
 
 RECENT_FIX, RECENT_MAP_FIX = 3 * SECOND // 2, 15 * SECOND
 GATE = 5.0  # Sigmas by which a source may differ from the prediction.

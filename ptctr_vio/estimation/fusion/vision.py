@@ -5,20 +5,20 @@ from math import exp, inf, sqrt
 import numpy as np
 from scipy.linalg.lapack import dposv
 
+from ptctr_vio.camera.lens import Lens, Optics
+from ptctr_vio.camera.projection import meets_ground, rays_of
+from ptctr_vio.core.measurements import SECOND, Floats, Quaternion
+from ptctr_vio.core.rotations import as_matrix, cross_matrix, from_turn, product, turn_between
 from ptctr_vio.estimation.fusion import carrier, keyframes
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.geometry import step as geometry
-from ptctr_vio.estimation.geometry.lens import Lens, Optics
 from ptctr_vio.estimation.geometry.msckf import POSE
 from ptctr_vio.estimation.geometry.pose import UNAIDED, Guess
-from ptctr_vio.estimation.geometry.projection import meets_ground, rays_of
 from ptctr_vio.estimation.geometry.step import Known, Step
 from ptctr_vio.estimation.geometry.triangulation import Plane
 from ptctr_vio.estimation.geometry.window import Window
 from ptctr_vio.estimation.inputs.frame import Frame
-from ptctr_vio.measurements import SECOND, Floats, Quaternion
-from ptctr_vio.rotations import as_matrix, cross_matrix, from_turn, product, turn_between
 
 MAX_LANDMARKS = 1000  # Of one picture. More add time, and no accuracy.
 FIRST_DEPTH_M, FIRST_DEPTH_SIGMA_M = 100.0, 3000.0  # Any will do: the step is linear in it.

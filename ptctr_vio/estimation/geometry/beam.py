@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from ptctr_vio.measurements import Floats, Points
+from ptctr_vio.core.measurements import Floats, Points
 
 REACH = 0.4  # The distance on the plane z = 1 at which a landmark's weight has halved.
 MEDIAN_SQUARE = 0.455  # Of a standard normal variable.

@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio.measurements import Points
-from ptctr_vio.rotations import unit
+from ptctr_vio.core.measurements import Points
+from ptctr_vio.core.rotations import unit
 from ptctr_vio.solver.line import LineSolver
 
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio.estimation.geometry.lens import Optics
-from ptctr_vio.estimation.geometry.projection import by_turn, project
+from ptctr_vio.camera.lens import Optics
+from ptctr_vio.camera.projection import by_turn, project
+from ptctr_vio.core.measurements import Floats, Points
 from ptctr_vio.estimation.geometry.triangulation import RELIEF, Cloud, Plane
 from ptctr_vio.estimation.geometry.window import Window
-from ptctr_vio.measurements import Floats, Points
 
 # The unknowns are the ground's slope east and north and its level; the focal length, both radial
 # terms and the readout time; and then each view's offset and turn.

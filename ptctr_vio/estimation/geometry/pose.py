@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
+from ptctr_vio.camera.projection import by_turn, project, rays_of, slopes_of
+from ptctr_vio.core.measurements import Floats, Points, Quaternion
+from ptctr_vio.core.rotations import as_matrix, from_turn, product, turn_between
 from ptctr_vio.estimation.geometry import ransac
-from ptctr_vio.estimation.geometry.projection import by_turn, project, rays_of, slopes_of
 from ptctr_vio.estimation.geometry.triangulation import Cloud
 from ptctr_vio.estimation.geometry.window import Mask
-from ptctr_vio.measurements import Floats, Points, Quaternion
-from ptctr_vio.rotations import as_matrix, from_turn, product, turn_between
 
 GATE = 10.6  # Chi-square of 2 degrees of freedom, at 99.5%.
 REFUTED = 30.0  # The same for the 4 of the guess, at 99.9995%.

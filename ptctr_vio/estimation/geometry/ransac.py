@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio.measurements import Points
+from ptctr_vio.core.measurements import Points
 
 TRIALS, JURY = 48, 48  # With 60% of wrong matches, all trials fail once in 4,000 frames.
 CLOSEST, BOUND = 7, 1.5  # The closest fifth of true pairs miss by up to one pixel noise.

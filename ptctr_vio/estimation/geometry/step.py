@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ptctr_vio.camera.lens import Optics
+from ptctr_vio.camera.projection import rays_of, slopes_of
+from ptctr_vio.core.measurements import Floats, Points
+from ptctr_vio.core.rotations import as_matrix
 from ptctr_vio.estimation.geometry import msckf
 from ptctr_vio.estimation.geometry.beam import Beam, fit_beam
 from ptctr_vio.estimation.geometry.frame_system import FrameSystem, Solution, StepSolver
-from ptctr_vio.estimation.geometry.lens import Optics
 from ptctr_vio.estimation.geometry.pose import Fit, Guess, Noise, fit_pose, rough_pose
-from ptctr_vio.estimation.geometry.projection import rays_of, slopes_of
 from ptctr_vio.estimation.geometry.triangulation import Cloud, Plane, triangulate
 from ptctr_vio.estimation.geometry.window import Window
-from ptctr_vio.measurements import Floats, Points
-from ptctr_vio.rotations import as_matrix
 
 # A view becomes a keyframe this many depths from the last, or when a smaller share of its landmarks
 # is shared with the keyframes, or agrees with them.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio.estimation.geometry.projection import rays_of, slopes_of
+from ptctr_vio.camera.projection import rays_of, slopes_of
+from ptctr_vio.core.measurements import Floats, Points
 from ptctr_vio.estimation.geometry.window import Window
-from ptctr_vio.measurements import Floats, Points
 
 RELIEF = 0.25  # One sigma of an inverse depth before any parallax. Physical: trees, from 50 m up.
 # In pixel noises. Less may be the poses' own error, which would seem to deepen the ground.

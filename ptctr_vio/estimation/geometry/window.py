@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ptctr_vio.estimation.geometry.lens import Optics
-from ptctr_vio.estimation.geometry.projection import by_turn, rays_of
-from ptctr_vio.measurements import Floats, Points
+from ptctr_vio.camera.lens import Optics
+from ptctr_vio.camera.projection import by_turn, rays_of
+from ptctr_vio.core.measurements import Floats, Points
 
 Mask = NDArray[np.bool_]
 

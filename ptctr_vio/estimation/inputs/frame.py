@@ -3,8 +3,8 @@
 from enum import Enum
 from typing import Any, NamedTuple
 
-from ptctr_vio import measurements as m
-from ptctr_vio.rotations import Vector
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.rotations import Vector
 
 
 class Grade(Enum):

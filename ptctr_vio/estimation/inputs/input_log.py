@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ptctr_vio.measurements import SECOND
+from ptctr_vio.core.measurements import SECOND
 
 MAX_KINDS = 200
 OFFSET_S = 1.0  # A steady lag beyond this is no longer transport delay.

@@ -2,13 +2,13 @@
 
 from math import radians
 
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core.measurements import SECOND, Attitude, Quaternion
+from ptctr_vio.core.rotations import LEVEL_NORTH, inverse, levelled, product, slerp, turn_between
 from ptctr_vio.estimation.inputs.frame import Grade, Orientation
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.inputs.reader import Moment, Reader
 from ptctr_vio.estimation.inputs.series import Bracket, Series
-from ptctr_vio.measurements import SECOND, Attitude, Quaternion
-from ptctr_vio.rotations import LEVEL_NORTH, inverse, levelled, product, slerp, turn_between
-from ptctr_vio.settings import EstimatorSettings
 
 ORDINARY_TILT, ORDINARY_HEADING = radians(0.7), radians(0.5)  # Beyond the constant errors.
 LOST_VARIANCE = radians(20.0) ** 2

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
+from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.inputs.series import Series
-from ptctr_vio.settings import EstimatorSettings
 
 
 class Moment(NamedTuple):

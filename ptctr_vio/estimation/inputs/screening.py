@@ -5,10 +5,10 @@ from math import hypot, inf, isnan
 
 import numpy as np
 
-from ptctr_vio import measurements as m
-from ptctr_vio.errors import BadMessage
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage
+from ptctr_vio.core.rotations import from_ned, is_rotation, normalized
 from ptctr_vio.estimation.inputs.input_log import InputLog
-from ptctr_vio.rotations import from_ned, is_rotation, normalized
 
 MAX_SPEED_MPS = 2000.0
 

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ptctr_vio import measurements as m
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.inputs.orientation import AttitudeReader
 from ptctr_vio.estimation.inputs.reader import Moment, Reader
 from ptctr_vio.estimation.inputs.series import Series
-from ptctr_vio.settings import EstimatorSettings
 
 KEPT_BEHIND = m.SECOND // 2  # The next frame's exposure may lie before this frame's stamp.
 

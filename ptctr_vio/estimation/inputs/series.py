@@ -3,8 +3,8 @@
 from bisect import bisect_left, bisect_right
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from ptctr_vio.errors import BadMessage
-from ptctr_vio.measurements import SECOND, Stamped
+from ptctr_vio.core.errors import BadMessage
+from ptctr_vio.core.measurements import SECOND, Stamped
 
 S = TypeVar("S", bound=Stamped)
 

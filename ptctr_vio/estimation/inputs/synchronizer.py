@@ -2,16 +2,16 @@
 
 from collections.abc import Mapping
 
-from ptctr_vio.errors import BadMessage
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core.errors import BadMessage
+from ptctr_vio.core.measurements import SECOND, Landmarks, Stamped
+from ptctr_vio.core.stamps import has_passed
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.inputs.reader import Moment, Reader
 from ptctr_vio.estimation.inputs.screening import tidied
 from ptctr_vio.estimation.inputs.sensors import Sensors
 from ptctr_vio.estimation.inputs.series import Series
-from ptctr_vio.measurements import SECOND, Landmarks, Stamped
-from ptctr_vio.settings import EstimatorSettings
-from ptctr_vio.stamps import has_passed
 
 MAX_WAITING_PICTURES = 256
 

@@ -3,8 +3,8 @@
 from collections import deque
 from typing import NamedTuple
 
+from ptctr_vio.core.measurements import SECOND, Stamped
 from ptctr_vio.estimation.inputs.input_log import InputLog
-from ptctr_vio.measurements import SECOND, Stamped
 
 WINDOW = 3 * SECOND  # Stamps this close to the present are taken at their word.
 LONGEST_STEP = 120 * SECOND  # Between the photos of a slow camera.

@@ -6,8 +6,8 @@ from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.doubts import Doubts
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
-from ptctr_vio.map_query import Answer, MapFix, Miss
-from ptctr_vio.place_query import Drag
+from ptctr_vio.places.map_query import Answer, MapFix, Miss
+from ptctr_vio.places.query import Drag
 
 REFUSALS, MOST_MISSES = 3, 5  # With no more tries in vain between two.
 ALIKE, ALIKE_M = 0.5, 10.0  # Two offsets, as a share and beyond that.

@@ -5,6 +5,7 @@ from math import degrees, radians
 
 from scipy.spatial.transform import Rotation
 
+from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.estimation.fusion import keyframes
 from ptctr_vio.estimation.fusion.filter import giving
 from ptctr_vio.estimation.fusion.source import Gives
@@ -14,7 +15,6 @@ from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
 from ptctr_vio.estimation.integrity.mount import mount_text
 from ptctr_vio.estimation.integrity.trust import Lapse
-from ptctr_vio.measurements import SECOND
 
 BASELINE_M, BASELINE = 60.0, 5 * SECOND  # Over which the two tracks are compared.
 LEAST_MOVE_M = 5.0

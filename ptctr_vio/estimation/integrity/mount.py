@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ptctr_vio.camera.projection import body_from_camera
+from ptctr_vio.core.measurements import Floats
+from ptctr_vio.core.rotations import Vector, as_matrix, inverse, product, to_turn
 from ptctr_vio.estimation.fusion import carrier, habits
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.north import ANY_WAY
 from ptctr_vio.estimation.fusion.sources import attitude
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.geometry.pose import LEAST_UNAIDED
-from ptctr_vio.estimation.geometry.projection import body_from_camera
 from ptctr_vio.estimation.inputs.frame import Grade
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import Monitor
 from ptctr_vio.estimation.integrity.trust import HEAD_START
-from ptctr_vio.measurements import Floats
-from ptctr_vio.rotations import Vector, as_matrix, inverse, product, to_turn
 
 MEMORY = 0.99  # The share of the evidence that outlasts a frame.
 LEAST_TURNS = 6

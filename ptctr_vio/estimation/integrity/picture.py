@@ -5,16 +5,16 @@ from math import hypot, radians, sqrt
 
 import numpy as np
 
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.core.measurements import SECOND, Points
+from ptctr_vio.core.rotations import turn_between
 from ptctr_vio.estimation.fusion import carrier
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.sources import motion, odometer
 from ptctr_vio.estimation.fusion.state import State
-from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import Monitor
-from ptctr_vio.measurements import SECOND, Points
-from ptctr_vio.rotations import turn_between
 
 STILL_SIGMAS, STILL_PX = 4.0, (0.4, 4.5)  # The move that passes for standing still, and its bounds.
 SHAKE = 0.1  # An airframe may shake by this share of the ground's move.

@@ -3,12 +3,12 @@
 The first source sets the filter's scale, so another's being refused by it proves nothing.
 """
 
+from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.estimation.fusion.filter import giving
 from ptctr_vio.estimation.fusion.source import Gives
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
 from ptctr_vio.estimation.integrity.trust import Lapse
-from ptctr_vio.measurements import SECOND
 
 OF_SCALE, OF_PLACE, LENGTHS = giving(Gives.SCALE), giving(Gives.POSITION), giving(Gives.LENGTH)
 CHALLENGERS = [name for name in OF_SCALE + giving(Gives.HEIGHT) if name not in OF_PLACE]

@@ -2,11 +2,12 @@
 
 from math import sqrt
 
+from ptctr_vio.camera.lens import Lens
+from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.estimation.fusion import carrier, filter, habits, standing
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.sources import gps
 from ptctr_vio.estimation.fusion.state import Epoch, State
-from ptctr_vio.estimation.geometry.lens import Lens
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.integrity import causes
@@ -20,9 +21,8 @@ from ptctr_vio.estimation.integrity.picture import PictureCheck
 from ptctr_vio.estimation.integrity.recall import Recall
 from ptctr_vio.estimation.integrity.scale import ScaleCheck
 from ptctr_vio.estimation.integrity.trust import SUDDEN_SIGMAS, Lapse, Trust
-from ptctr_vio.map_query import Answer
-from ptctr_vio.measurements import SECOND
-from ptctr_vio.place_query import Drag, Recognition
+from ptctr_vio.places.map_query import Answer
+from ptctr_vio.places.query import Drag, Recognition
 
 FIRST_LEG = 60 * SECOND  # A drag passes for an error of heading or scale, until the first turn.
 AT_ONCE = 2 * SECOND  # A source that sticks this soon was never true.

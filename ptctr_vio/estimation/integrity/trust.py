@@ -3,11 +3,11 @@
 from enum import Enum
 from math import sqrt
 
+from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.source import Gives, Source
 from ptctr_vio.estimation.fusion.state import Innovation, State
 from ptctr_vio.estimation.integrity.doubts import Verdict
-from ptctr_vio.measurements import SECOND
 
 REFUSALS = 3  # In a row. Fewer are outliers, which the gate has dealt with.
 CALM = 0.3  # Of the drift limit. A drift is taken to have begun before the mean last passed this,

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot.logs.log import UNREADABLE, FlightLog
-from ptctr_vio.errors import InputError
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.files.table import Table, read_table
-from ptctr_vio.geodesy import Fix
 from ptctr_vio.importing.dji.cues import FOOT_M, NO_FIX
 from ptctr_vio.importing.dji.subtitles import NO_DATE, line_of_sight
 

@@ -8,10 +8,10 @@ from math import nan
 from pathlib import Path
 from typing import NamedTuple
 
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.measurements import SECOND
+from ptctr_vio.core.rotations import Vector
 from ptctr_vio.files.text import read_text
-from ptctr_vio.geodesy import Fix
-from ptctr_vio.measurements import SECOND
-from ptctr_vio.rotations import Vector
 
 MAX_BYTES, LONGEST_TEXT = 600_000_000, 2000  # Four hours at 60 frames a second are 500 MB.
 FOOT_M = 0.3048

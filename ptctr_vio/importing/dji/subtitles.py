@@ -5,15 +5,15 @@ from itertools import groupby, pairwise
 from math import radians
 from typing import NamedTuple
 
-from ptctr_vio import measurements as m
 from ptctr_vio.autopilot import gimbal, readings
 from ptctr_vio.autopilot.logs.log import LAST_STAMP, UNREADABLE, FlightLog
-from ptctr_vio.errors import InputError
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.rotations import Vector
+from ptctr_vio.core.stamps import LONGEST_PAUSE
 from ptctr_vio.importing.dji.cues import NO_FIX, Cue
 from ptctr_vio.importing.timing import Timing
-from ptctr_vio.rotations import Vector
-from ptctr_vio.settings import EstimatorSettings
-from ptctr_vio.stamps import LONGEST_PAUSE
 
 CLOSEST = 9 * m.SECOND // 100  # Subtitles closer than this are passed over.
 SLOWEST_RECEIVER, STANDING_EVERY = 3 * m.SECOND // 2, m.SECOND // 2

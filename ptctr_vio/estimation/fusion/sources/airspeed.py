@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.source import Drift, Gives, Learned, Source, entry, gated, scale
 from ptctr_vio.estimation.fusion.state import Innovation, State

@@ -3,12 +3,12 @@
 from math import exp, inf
 from typing import Any
 
+from ptctr_vio.core.measurements import Pressure
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.source import Drift, Gives, Learned, Source, entry, gated
 from ptctr_vio.estimation.fusion.state import Amendment, Innovation, State
 from ptctr_vio.estimation.inputs.reader import Moment, Reader
 from ptctr_vio.estimation.inputs.series import Series
-from ptctr_vio.measurements import Pressure
 
 WEATHER_MPS, WALK = 5.0 / 3600.0, 1e-3  # One sigma of its drift; and m^2 gained in a second.
 # The same where it is only a receiver's height, as in photos. Fitted, to one camera's receiver.

@@ -8,6 +8,8 @@ from math import degrees, exp, radians, sqrt
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ptctr_vio.core.measurements import Floats
+from ptctr_vio.core.rotations import LEVEL_NORTH, inverse, levelled, nose, product, turn_between
 from ptctr_vio.estimation.fusion import carrier, keyframes, north, standing
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.habits import (
@@ -23,8 +25,6 @@ from ptctr_vio.estimation.fusion.source import Drift, Learned, Source, entry, sc
 from ptctr_vio.estimation.fusion.state import Amendment, AttitudeHabits, Innovation, State
 from ptctr_vio.estimation.fusion.stuck import STUCK, StuckTest
 from ptctr_vio.estimation.inputs.frame import Grade
-from ptctr_vio.measurements import Floats
-from ptctr_vio.rotations import LEVEL_NORTH, inverse, levelled, nose, product, turn_between
 
 PAN_SIGMAS = 2.0
 SAME = 0.3  # Two innovations that differ by this share of themselves show a jump, and not noise.

@@ -5,7 +5,8 @@ from math import exp, inf, sqrt
 
 import numpy as np
 
-from ptctr_vio import measurements as m
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.geodesy import Anchor, Fix
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import north
 from ptctr_vio.estimation.fusion.gaussian import Residual, whitened
@@ -15,7 +16,6 @@ from ptctr_vio.estimation.fusion.state import GATE, Innovation, State
 from ptctr_vio.estimation.inputs.frame import Grade
 from ptctr_vio.estimation.inputs.reader import Moment, Reader
 from ptctr_vio.estimation.inputs.series import Series
-from ptctr_vio.geodesy import Anchor, Fix
 
 OLDEST = 2 * m.SECOND
 DELAY_S = 0.1  # One sigma of the constant lateness of its stamps.

@@ -5,13 +5,13 @@ from math import exp, hypot, isnan, nan, sqrt
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ptctr_vio.core.measurements import Floats
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import north, sighting, vision
 from ptctr_vio.estimation.fusion.source import Learned, Source, entry
 from ptctr_vio.estimation.fusion.sources import gps, terrain
 from ptctr_vio.estimation.fusion.state import Innovation, State
-from ptctr_vio.map_query import MapFix, Pose, PoseSigmas
-from ptctr_vio.measurements import Floats
+from ptctr_vio.places.map_query import MapFix, Pose, PoseSigmas
 
 WHOLE_ERROR_M = 10.0  # One sigma, of a free satellite picture's place on the Earth.
 PATCH_ERROR_M, PATCH_ERROR_PX = 2.0, 0.25  # One sigma beyond that, of the part in view.

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ptctr_vio.core.rotations import as_matrix, nose, unit
 from ptctr_vio.estimation.fusion import carrier, standing, vision
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.gaussian import Terms
 from ptctr_vio.estimation.fusion.source import Source
 from ptctr_vio.estimation.fusion.state import GATE, State, hold
-from ptctr_vio.rotations import as_matrix, nose, unit
 
 FIRST_SIGMAS = {at.AIRSPEED: 300.0, at.WIND_EAST: 7.0, at.WIND_NORTH: 7.0, at.SIDESLIP: 0.03}
 # Random walks, in (m/s)^2 a second: of the airspeed; of the wind, on a wing and on anything else.

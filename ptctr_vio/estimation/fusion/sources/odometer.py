@@ -3,6 +3,9 @@
 from math import copysign
 from typing import Any, NamedTuple
 
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core.measurements import SECOND, Distance
+from ptctr_vio.core.rotations import nose, unit
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.source import Drift, Gives, Learned, Source, entry, gated
 from ptctr_vio.estimation.fusion.sources import motion
@@ -12,9 +15,6 @@ from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.inputs.reader import Moment, Reader
 from ptctr_vio.estimation.inputs.screening import MAX_SPEED_MPS
 from ptctr_vio.estimation.inputs.series import Series
-from ptctr_vio.measurements import SECOND, Distance
-from ptctr_vio.rotations import nose, unit
-from ptctr_vio.settings import EstimatorSettings
 
 RESTART_M = 10.0  # A count that falls by more is no longer noise.
 ARC = 1.0 / 24.0  # An arc exceeds its chord by this share for each square radian.

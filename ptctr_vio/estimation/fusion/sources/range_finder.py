@@ -2,14 +2,14 @@
 
 from math import isfinite, sqrt
 
+from ptctr_vio.core.measurements import Range
+from ptctr_vio.core.rotations import as_matrix
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.source import Drift, Gives, Learned, Source, gated, scale
 from ptctr_vio.estimation.fusion.state import GATE, Innovation, State
 from ptctr_vio.estimation.fusion.stuck import STUCK, StuckTest
 from ptctr_vio.estimation.inputs.reader import Moment, Reader
 from ptctr_vio.estimation.inputs.series import Series
-from ptctr_vio.measurements import Range
-from ptctr_vio.rotations import as_matrix
 
 # What a gap between two ranges may hide: a share of the range a second squared, and of its change.
 CURVATURE, UNEVENNESS = 0.02, 0.2

@@ -17,13 +17,13 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.spatial.transform import Rotation
 
+from ptctr_vio.core.measurements import Floats
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import north, sighting
 from ptctr_vio.estimation.fusion.source import Source
 from ptctr_vio.estimation.fusion.sources import gps
 from ptctr_vio.estimation.fusion.state import Innovation, State
-from ptctr_vio.measurements import Floats
-from ptctr_vio.place_query import IN_WORLD, ON_EARTH, POSITION, TURN, Placing, Recognition
+from ptctr_vio.places.query import IN_WORLD, ON_EARTH, POSITION, TURN, Placing, Recognition
 
 ENTRIES = [at.EAST, at.NORTH, *range(at.TURN.start, at.TURN.stop), at.DEPTH]
 ENTRIES += [at.ORIGIN_EAST, at.ORIGIN_NORTH]

@@ -1,0 +1,94 @@
+"""Camera calibration files of ROS, OpenCV and Kalibr."""
+
+from pathlib import Path
+from typing import Any
+
+from ptctr_vio.configuration.schema import to_number
+from ptctr_vio.core.errors import BadMessage, InputError
+from ptctr_vio.core.measurements import Calibration
+from ptctr_vio.files.text import read_yaml
+
+_MODELS = {
+    "plumb_bob": ("plumb_bob", "radtan", "radial-tangential", "none", ""),
+    "rational_polynomial": ("rational_polynomial",),
+    "equidistant": ("equidistant", "equi", "fisheye"),
+}
+_MATRIX = ("camera_matrix", "cameramatrix", "k")
+_COEFFICIENTS = (
+    "distortion_coefficients",
+    "distortion_coeffs",
+    "dist_coeffs",
+    "dist_coeff",
+    "distcoeffs",
+    "d",
+)
+
+
+def read_calibration(path: Path) -> Calibration:
+    document = read_yaml(path)
+    try:
+        return checked(_parse(document))
+    except (InputError, BadMessage) as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def checked(calibration: Calibration) -> Calibration:
+    """Return the calibration under its ROS model name, or say why it cannot be used."""
+    k, coefficients = calibration.matrix, calibration.coefficients
+    if not all(abs(value) < 1e7 for value in (*k, *coefficients)):
+        raise BadMessage("the calibration is not finite")
+    if len(k) != 9 or min(k[0], k[4]) < 1e-3:
+        raise BadMessage("the camera matrix needs 9 numbers and positive focal lengths")
+    if any(k[i] for i in (3, 6, 7)):
+        raise BadMessage("the camera matrix must be [fx, skew, cx, 0, fy, cy, 0, 0, 1]")
+    name = calibration.model.strip().lower()
+    model = next((model for model, names in _MODELS.items() if name in names), None)
+    if model is None:
+        raise BadMessage(f"the distortion model is none of {', '.join(_MODELS)}")
+    if any(coefficients[4 if model == "equidistant" else 8 :]):
+        raise BadMessage(f"too many distortion coefficients for {model}")
+    return Calibration(calibration.width, calibration.height, k, model, coefficients)
+
+
+def _parse(document: dict[Any, Any]) -> Calibration:
+    if isinstance(document.get("cam0"), dict):
+        document = document["cam0"]
+    entries = {str(key).lower(): value for key, value in document.items()}
+    if "intrinsics" in entries:
+        if str(entries.get("camera_model", "pinhole")).lower() != "pinhole":
+            raise InputError("camera_model must be pinhole")
+        fx, fy, cx, cy = _numbers(entries, ("intrinsics",), (4,))
+        matrix: tuple[float, ...] = (fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0)
+    else:
+        matrix = _numbers(entries, _MATRIX, (9,))
+    if "resolution" in entries:
+        width, height = _numbers(entries, ("resolution",), (2,))
+    else:
+        width, height = (
+            to_number(entries.get(f"image_{side}", entries.get(side, 0)), f"image_{side}")
+            for side in ("width", "height")
+        )
+    fisheye = entries.get("fisheye_model") in (1, True)
+    model = str(entries.get("distortion_model", "equidistant" if fisheye else "plumb_bob"))
+    sizes = (0, 4, 5, 8, 12, 14)
+    coefficients = () if model.lower() == "none" else _numbers(entries, _COEFFICIENTS, sizes)
+    return Calibration(int(width), int(height), matrix, model, coefficients)
+
+
+def _numbers(
+    entries: dict[str, Any], names: tuple[str, ...], sizes: tuple[int, ...]
+) -> tuple[float, ...]:
+    name = next((name for name in names if name in entries), None)
+    if name is None:
+        raise InputError(f"{names[0]} is missing; ROS, OpenCV and Kalibr calibrations are read")
+    data = entries[name]
+    if isinstance(data, dict):
+        shape = [to_number(data.get(side, 0), f"{name}.{side}") for side in ("rows", "cols")]
+        sizes = tuple(size for size in sizes if shape[0] * shape[1] in (0, size)) or sizes
+        data = data.get("data")
+    if not isinstance(data, list) or len(data) > 14:
+        raise InputError(f"{name} must be a list of at most 14 numbers")
+    flat = [item for row in data for item in (row if isinstance(row, list) else [row])]
+    if len(flat) not in sizes:
+        raise InputError(f"{name} has {len(flat)} numbers, not {' or '.join(map(str, sizes))}")
+    return tuple(to_number(item, f"{name}[{i}]") for i, item in enumerate(flat))

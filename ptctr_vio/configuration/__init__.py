@@ -1,0 +1,1 @@
+"""The settings, their checks, and the parameter files that hold them."""

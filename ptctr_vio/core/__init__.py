@@ -1,0 +1,1 @@
+"""What every layer uses: measurements, rotations, geodesy, stamps, errors and signals."""

@@ -1,0 +1,1 @@
+"""Where a frame was, by remembered ground and by a map. It knows no filter."""

@@ -1,0 +1,124 @@
+"""Answers the estimator's queries, from the map and from remembered ground."""
+
+import sqlite3
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from ptctr_vio.camera.images import unpacked
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core.errors import BadMessage, InputError
+from ptctr_vio.core.libraries import require
+from ptctr_vio.places import map_query
+from ptctr_vio.places.ground.atlas import Atlas
+from ptctr_vio.places.ground.recogniser import Recogniser
+from ptctr_vio.places.ground.store import Store
+from ptctr_vio.places.query import Answer, Query, Recognition
+
+UNPLACED = "none of its ground has a place on the Earth, so it is not used: that flight had no fix"
+
+
+class Places:
+    def __init__(self, settings: EstimatorSettings, save_to: str = "") -> None:
+        """Without ``save_to``, the ground is kept in a temporary file."""
+        self.matcher = None
+        if settings.has_rasters:
+            require("a map", "rasterio", "defusedxml")
+            from ptctr_vio.places.maps.matcher import MapMatcher
+
+            self.matcher = MapMatcher(settings)
+        self._settings, self._save_to = settings, save_to
+        self.problem = ""  # Why `save_to` is not being written.
+        self._start_faults: tuple[tuple[str, str], ...] | None = None
+        self._recogniser = self._opened(save_to)
+        is_placed = any(each.placing.fix for each in self.atlas.keyframes)
+        self._faults = (("known_ground", UNPLACED),) * (bool(settings.known_ground) > is_placed)
+
+    @property
+    def atlas(self) -> Atlas:
+        return self._recogniser.atlas
+
+    def answer(self, query: Query) -> Answer:
+        faults, of_map, recognitions = list(self._faults), None, tuple[Recognition, ...]()
+        try:
+            query = _unpacked(query)
+        except BadMessage as error:
+            faults.append(("image", str(error)))
+            of_blind = query.of_map and query.of_map._replace(view=None)
+            query = query._replace(of_map=of_blind, sighting=None)
+        if self.matcher and query.of_map:
+            of_map = self._ask_map(query.of_map)
+        try:
+            recognitions = self._ask_memory(query)
+        except sqlite3.Error as error:  # Such as a full disk. What is saved stays, and serves.
+            file = self._save_to or f"a file in {tempfile.gettempdir()}"
+            cause = f"no more ground is remembered: {file} cannot be written: {error}"
+            faults.append(("save_ground", cause))
+            self._faults = tuple(faults[-1:])
+            self.atlas.stop_saving()
+        return Answer(query.stamp, of_map, recognitions, len(self.atlas.keyframes), tuple(faults))
+
+    def close(self) -> None:
+        self.atlas.store.close()
+
+    def _ask_map(self, query: map_query.Query) -> map_query.Answer:
+        assert self.matcher is not None
+        if self._start_faults != () and query.pose.fix:
+            self._start_faults = self.matcher.start_faults(query.pose.fix)
+        answer = self.matcher.answer(query)
+        return answer._replace(faults=(*answer.faults, *(self._start_faults or ())))
+
+    def _ask_memory(self, query: Query) -> tuple[Recognition, ...]:
+        if query.revision:
+            self._recogniser.revise(query.revision)
+        found = self._recogniser.see(query.stamp, query.sighting) if query.sighting else ()
+        self.atlas.store.commit()
+        return found
+
+    def _opened(self, save_to: str) -> Recogniser:
+        """Where a disk fails it, the ground is kept in memory."""
+        path, known = (
+            Path(each).expanduser() if each else None
+            for each in (save_to, self._settings.known_ground)
+        )
+        if path and known and path.resolve() == known.resolve():
+            raise InputError(f"save_ground: {path} is also known_ground, which is only read")
+        try:
+            store = Store(path)
+        except InputError as error:
+            return self._unsaved(path, known, str(error))
+        try:
+            return self._filled(store, known)
+        except sqlite3.Error as error:
+            store.close()
+            return self._unsaved(path, known, f"{path} cannot be written: {error}")
+
+    def _unsaved(self, path: Path | None, known: Path | None, cause: str) -> Recogniser:
+        store = Store(is_in_memory=True)
+        if path is not None:
+            self.problem = f"No ground is saved: {cause}"
+            with suppress(InputError):  # It may hold this flight's, from before a restart.
+                store.take(path)
+        return self._filled(store, known)
+
+    def _filled(self, store: Store, known: Path | None) -> Recogniser:
+        try:
+            if known:
+                store.take(known)
+        except InputError as error:
+            raise InputError(f"known_ground: {error}") from error
+        atlas = Atlas(store)
+        store.commit()
+        return Recogniser(atlas, self._settings.remember_ground)
+
+
+def _unpacked(query: Query) -> Query:
+    of_map, sighting = query.of_map, query.sighting
+    view = of_map.view if of_map else None
+    if (holder := sighting or view) is None:
+        return query
+    picture = unpacked(holder.picture)
+    return query._replace(
+        of_map=of_map and of_map._replace(view=view and view._replace(picture=picture)),
+        sighting=sighting and sighting._replace(picture=picture),
+    )

@@ -1,0 +1,94 @@
+"""Answers the estimator's queries from the map and the terrain."""
+
+from functools import partial
+
+from ptctr_vio.configuration.settings import EstimatorSettings
+from ptctr_vio.core.errors import InputError
+from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.places.map_query import Answer, Ground, MapFix, Miss, Pose, Query
+from ptctr_vio.places.maps.candidate import Candidate
+from ptctr_vio.places.maps.ground import WORSE, Verdict, read_ground
+from ptctr_vio.places.maps.layers import open_layers
+from ptctr_vio.places.maps.mosaic import Trail
+from ptctr_vio.places.maps.orthophoto import orthophoto
+from ptctr_vio.places.maps.race import Race
+from ptctr_vio.places.maps.raster import DAMAGED, Raster
+from ptctr_vio.places.maps.refinement import Refinement, pose_at, viewpoint_of
+
+FAR_OUTSIDE_M = 20_000.0
+KNOWN_SCALE = 0.5  # With a greater sigma, nobody knows which ground is in view.
+# One sigma of the position, in depths and in metres. From further off no terrain can be judged.
+WELL_PLACED, WELL_PLACED_M = 0.1, 20.0
+WRONG_TERRAIN = (
+    "its relief is not what the camera sees, so it is not used: check the unit of its heights, and "
+    "its georeference"
+)
+
+
+class MapMatcher:
+    def __init__(self, settings: EstimatorSettings) -> None:
+        self._picture, self._terrain = open_layers(settings.map, settings.terrain)
+        named = {"map": self._picture, "terrain": self._terrain}
+        self._rasters: dict[str, Raster] = {name: each for name, each in named.items() if each}
+        self._race = Race(self._picture) if self._picture else None
+        self._trail, self._verdict = Trail(), Verdict()
+        if any(settings.initial_fix):
+            self.check_start(Fix(*settings.initial_fix))
+
+    def check_start(self, fix: Fix) -> None:
+        for name, cause in self.start_faults(fix):
+            raise InputError(f"{name}: at {fix[0]:.4f}, {fix[1]:.4f}, {cause}")
+
+    def start_faults(self, fix: Fix) -> tuple[tuple[str, str], ...]:
+        cause = "the flight starts far outside {}, which lies around {:.4f}, {:.4f}"
+        return tuple(
+            (name, cause.format(raster.path, *raster.centre))
+            for name, raster in self._rasters.items()
+            if raster.distance_m(fix) > FAR_OUTSIDE_M
+        )
+
+    def answer(self, query: Query) -> Answer:
+        fix, ground = self._with_terrain(query, self._locate(query))
+        faults = [("terrain", WRONG_TERRAIN)] * self._verdict.is_wrong
+        for name, raster in self._rasters.items():
+            faults += [(name, DAMAGED)] * raster.has_met_damage
+            raster.has_met_damage = False
+        return Answer(query.stamp, ground, fix, tuple(faults))
+
+    def _locate(self, query: Query) -> Refinement | Miss:
+        if not (self._picture and self._race and query.view):
+            return Miss.NO_PICTURE
+        if (view := orthophoto(query, query.view)) is None:
+            return Miss.NO_GROUND
+        self._trail.add(view)
+        winner = self._race.winner(query, self._trail, partial(self._misfit, query))
+        if isinstance(winner, Miss):
+            return winner
+        return Refinement(self._picture, self._trail, query, winner)
+
+    def _misfit(self, query: Query, candidate: Candidate) -> float:
+        pose = pose_at(query, viewpoint_of(query, candidate))
+        reading = self._terrain and read_ground(self._terrain, query.landmarks, pose, 0.0)
+        return reading.misfit if reading else 1.0
+
+    def _with_terrain(
+        self, query: Query, found: Refinement | Miss
+    ) -> tuple[MapFix | Miss, Ground | None]:
+        """The terrain is read where the map has put the picture, or else where the filter has."""
+        if isinstance(found, Refinement):
+            ground = self._ground(query, found.rough_pose, 0.0, is_judged=True)
+            fix = found.fix(self._terrain, ground)
+            return (fix, ground) if fix else (Miss.UNLIKE, None)
+        pose, prior = query.pose, query.prior
+        if pose.fix is None or prior.scale > KNOWN_SCALE:
+            return found, None
+        is_near = prior.position_m < WELL_PLACED * pose.depth_m + WELL_PLACED_M
+        return found, self._ground(query, pose, prior.position_m, is_near and not self._picture)
+
+    def _ground(self, query: Query, pose: Pose, sigma_m: float, is_judged: bool) -> Ground | None:
+        reading = self._terrain and read_ground(self._terrain, query.landmarks, pose, sigma_m)
+        if not reading:
+            return None
+        if is_judged:
+            self._verdict.hear(reading)
+        return None if self._verdict.is_wrong or reading.misfit > WORSE else reading.ground
