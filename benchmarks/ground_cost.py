@@ -51,7 +51,7 @@ def _asked(samples: list[m.Stamped]) -> tuple[list[Query], Atlas]:
     for sample in samples:
         if not isinstance(sample, m.Truth):
             localizer.push(sample)
-    return [each for each in queries if each.sighting][-25:], ask.places.atlas
+    return [each for each in queries if each.view][-25:], ask.places.atlas
 
 
 def _area_km2(atlas: Atlas, cell_m: float = 2.0) -> float:
@@ -93,8 +93,8 @@ def _cost(path: Path, queries: list[Query]) -> list[str]:
     places, found = Places(LocalizerSettings(known_ground=str(path), remember_ground=False)), 0
     started = process_time()
     for query in queries:
-        unplaced = query.sighting._replace(placing=query.sighting.placing._replace(fix=None))
-        found += bool(places.answer(Query(query.stamp, sighting=unplaced)).recognitions)
+        unplaced = query._replace(placing=query.placing._replace(fix=None), revision=None)
+        found += bool(places.answer(unplaced).recognitions)
     milliseconds = 1e3 * (process_time() - started) / len(queries)
     with Rig() as rig:
         node = rig.start("localizer", known_ground=path)

@@ -28,8 +28,9 @@ from ptctr_vio.configuration.settings import EstimatorSettings, TrackerSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.offline import AtOnce
-from ptctr_vio.places.map_query import MapFix, Query
+from ptctr_vio.places.map_pose import MapFix
 from ptctr_vio.places.maps.matcher import MapMatcher
+from ptctr_vio.places.query import Query
 from ptctr_vio.vision.tracker import Tracker
 
 SIDE_M, TURNS = 100_000, 3
@@ -173,7 +174,7 @@ def _queries(
     for sample in samples:
         if not isinstance(sample, m.Truth):
             localizer.push(unpacked(sample) if isinstance(sample, m.Jpeg) else sample)
-    return [each.of_map for each in queries if each.of_map]
+    return [each for each in queries if each.is_for_map]
 
 
 def _fixes(files: list[Path], queries: Path) -> tuple[float, float]:
@@ -181,7 +182,7 @@ def _fixes(files: list[Path], queries: Path) -> tuple[float, float]:
     matcher, times_s = MapMatcher(_settings(files)), []
     for query in islice(_loaded(queries), 10, None):
         started = process_time()
-        if isinstance(matcher.answer(query).fix, MapFix):
+        if isinstance(matcher.answer(query).map_fix, MapFix):
             times_s.append(process_time() - started)
     return 1e3 * float(np.mean(times_s[1:])), _peak_mb()
 
@@ -193,7 +194,7 @@ def _first_fix(file: Path, queries: Path) -> list[str]:
         area = f"{source.width * source.height * source.res[0] ** 2 / 1e6:.0f} km²"
     for query in _loaded(queries):
         stamps.append(query.stamp)
-        if is_found := isinstance(matcher.answer(query).fix, MapFix):
+        if is_found := isinstance(matcher.answer(query).map_fix, MapFix):
             break
     flown = "Not found in " * (not is_found) + f"{(stamps[-1] - stamps[0]) / m.SECOND:.0f} s"
     return [area, flown, f"{figure(process_time() - started)} s", f"{_peak_mb():.0f} MB"]

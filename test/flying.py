@@ -11,6 +11,7 @@ from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.evaluation.offline import AtOnce
+from ptctr_vio.places.query import Query
 from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import scenario_from
 
@@ -114,6 +115,11 @@ def fly(flight, **settings):
         assert np.isfinite(numbers).all()
         assert each.covariance[0] * each.covariance[1] > each.covariance[2] ** 2
     return Outcome(estimates, errors - errors[:1], localizer)
+
+
+def query_of(stamp, **fields):
+    """One of the places reads only its own fields."""
+    return Query(**dict.fromkeys(Query._fields) | fields | {"stamp": stamp})
 
 
 def flown_late(samples, settings, frames_late):

@@ -9,9 +9,9 @@ from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.measurements import Points
 from ptctr_vio.evaluation.metrics import positions
 from ptctr_vio.evaluation.run import Run
+from ptctr_vio.places.camera_pose import EARLIER_FLIGHT
 from ptctr_vio.places.ground.atlas import Atlas
 from ptctr_vio.places.ground.keyframe import on_ground
-from ptctr_vio.places.query import EARLIER_FLIGHT
 
 CELLS, MOST_KEYFRAMES = 900, 1500
 MARGIN = 0.5  # Of the track's extent: known ground further off is not drawn.

@@ -72,7 +72,7 @@ class AtOnce:
         self.places, self._has_started = Places(settings), False
 
     def __call__(self, query: Query) -> Future[Answer]:
-        fix = query.of_map and query.of_map.pose.fix
+        fix = query.is_for_map and query.map_pose.fix
         if self.places.matcher and fix and not self._has_started:
             self.places.matcher.check_start(fix)
             self._has_started = True

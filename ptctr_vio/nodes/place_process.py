@@ -11,8 +11,7 @@ from multiprocessing.connection import Connection
 
 from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.core.errors import InputError
-from ptctr_vio.places import map_query
-from ptctr_vio.places.query import Answer, Query
+from ptctr_vio.places.query import Answer, Miss, Query
 
 NICENESS = 5
 PATIENCE_S = 60.0
@@ -69,10 +68,9 @@ class PlaceProcess:
         except InputError as error:
             cause = str(error)
         self._stop()
-        if query.of_map is None:
-            return Answer(query.stamp, faults=(("ground", cause),))
-        of_map = map_query.Answer(query.stamp, fix=map_query.Miss.OFF_MAP)
-        return Answer(query.stamp, of_map, faults=(("map", cause),))
+        if query.is_for_map:
+            return Answer(query.stamp, Miss.OFF_MAP, faults=(("map", cause),))
+        return Answer(query.stamp, faults=(("ground", cause),))
 
 
 def _serve(pipe: Connection) -> None:

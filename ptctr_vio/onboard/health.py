@@ -129,8 +129,8 @@ class Health:
                 yield "No place on the Earth yet: no known ground has been recognised"
             elif self._settings.map:
                 yield "No place on the Earth yet: searching the map"
-        if places and (maps := places.maps) and maps.without_fix_s > NO_MAP_FIX_S:
-            yield f"No map fix for {maps.without_fix_s:.0f} s: {maps.miss.value}"
+        if places and places.without_fix_s > NO_MAP_FIX_S:
+            yield f"No map fix for {places.without_fix_s:.0f} s: {places.miss.value}"
         if self._rejected_share() > 0.5:
             yield f"{self._rejected_share():.0%} of landmarks rejected: check lens and timing"
         if self._load.shed:
@@ -164,9 +164,9 @@ class Health:
             "busy (%)": f"{100 * self._load.share:.0f}",
             "inertial bias (m/s)": f"{self._frame.bias_mps if self._frame else 0.0:.2f}",
         }
-        if (places := self._localizer.places) and places.ground and places.ground.keyframes:
+        if (places := self._localizer.places) and places.keyframes:
             age_s = self._recognised_s()
-            values["keyframes"] = str(places.ground.keyframes)
+            values["keyframes"] = str(places.keyframes)
             values["ground recognised (s ago)"] = "never" if age_s is None else f"{age_s:.1f}"
         for topic in sorted(self._heard):
             values[f"{topic} rate (Hz)"] = f"{self._counts[topic] / span_s:.1f}"
@@ -192,10 +192,10 @@ class Health:
         )
 
     def _recognised_s(self) -> float | None:
-        ground = self._localizer.places.ground if self._localizer.places else None
-        if ground is None or ground.recognised_at is None or self._frame is None:
+        places = self._localizer.places
+        if places is None or places.recognised_at is None or self._frame is None:
             return None
-        return (self._frame.stamp - ground.recognised_at) / SECOND
+        return (self._frame.stamp - places.recognised_at) / SECOND
 
     def _rejected_share(self) -> float:
         return 1.0 - self._kept / self._shared if self._shared > 10.0 else 0.0

@@ -9,11 +9,11 @@ from ptctr_vio.camera.images import unpacked
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core.errors import BadMessage, InputError
 from ptctr_vio.core.libraries import require
-from ptctr_vio.places import map_query
+from ptctr_vio.places.camera_pose import Recognition
 from ptctr_vio.places.ground.atlas import Atlas
 from ptctr_vio.places.ground.recogniser import Recogniser
 from ptctr_vio.places.ground.store import Store
-from ptctr_vio.places.query import Answer, Query, Recognition
+from ptctr_vio.places.query import Answer, Query
 
 UNPLACED = "none of its ground has a place on the Earth, so it is not used: that flight had no fix"
 
@@ -39,39 +39,40 @@ class Places:
         return self._recogniser.atlas
 
     def answer(self, query: Query) -> Answer:
-        faults, of_map, recognitions = list(self._faults), None, tuple[Recognition, ...]()
+        faults, recognitions = list(self._faults), tuple[Recognition, ...]()
         try:
-            query = _unpacked(query)
+            view = query.view and query.view._replace(picture=unpacked(query.view.picture))
         except BadMessage as error:
             faults.append(("image", str(error)))
-            of_blind = query.of_map and query.of_map._replace(view=None)
-            query = query._replace(of_map=of_blind, sighting=None)
-        if self.matcher and query.of_map:
-            of_map = self._ask_map(query.of_map)
+            view = None
+        query = query._replace(view=view)
+        answer = self._ask_map(query)
         try:
-            recognitions = self._ask_memory(query)
+            recognitions = self._ask_ground(query)
         except sqlite3.Error as error:  # Such as a full disk. What is saved stays, and serves.
             file = self._save_to or f"a file in {tempfile.gettempdir()}"
             cause = f"no more ground is remembered: {file} cannot be written: {error}"
             faults.append(("save_ground", cause))
             self._faults = tuple(faults[-1:])
             self.atlas.stop_saving()
-        return Answer(query.stamp, of_map, recognitions, len(self.atlas.keyframes), tuple(faults))
+        count, all_faults = len(self.atlas.keyframes), (*faults, *answer.faults)
+        return answer._replace(recognitions=recognitions, keyframes=count, faults=all_faults)
 
     def close(self) -> None:
         self.atlas.store.close()
 
-    def _ask_map(self, query: map_query.Query) -> map_query.Answer:
-        assert self.matcher is not None
-        if self._start_faults != () and query.pose.fix:
-            self._start_faults = self.matcher.start_faults(query.pose.fix)
+    def _ask_map(self, query: Query) -> Answer:
+        if not (self.matcher and query.is_for_map):
+            return Answer(query.stamp)
+        if self._start_faults != () and query.map_pose.fix:
+            self._start_faults = self.matcher.start_faults(query.map_pose.fix)
         answer = self.matcher.answer(query)
         return answer._replace(faults=(*answer.faults, *(self._start_faults or ())))
 
-    def _ask_memory(self, query: Query) -> tuple[Recognition, ...]:
+    def _ask_ground(self, query: Query) -> tuple[Recognition, ...]:
         if query.revision:
             self._recogniser.revise(query.revision)
-        found = self._recogniser.see(query.stamp, query.sighting) if query.sighting else ()
+        found = self._recogniser.see(query) if query.is_for_ground and query.view else ()
         self.atlas.store.commit()
         return found
 
@@ -110,15 +111,3 @@ class Places:
         atlas = Atlas(store)
         store.commit()
         return Recogniser(atlas, self._settings.remember_ground)
-
-
-def _unpacked(query: Query) -> Query:
-    of_map, sighting = query.of_map, query.sighting
-    view = of_map.view if of_map else None
-    if (holder := sighting or view) is None:
-        return query
-    picture = unpacked(holder.picture)
-    return query._replace(
-        of_map=of_map and of_map._replace(view=view and view._replace(picture=picture)),
-        sighting=sighting and sighting._replace(picture=picture),
-    )

@@ -19,8 +19,8 @@ from ptctr_vio.estimation.fusion.sources import map_fix, motion, recognition, te
 from ptctr_vio.estimation.geometry import msckf
 from ptctr_vio.estimation.geometry.triangulation import RELIEF, Plane, triangulate
 from ptctr_vio.estimation.geometry.window import Window
-from ptctr_vio.places.map_query import Ground, MapFix
-from ptctr_vio.places.query import Recognition
+from ptctr_vio.places.camera_pose import Recognition
+from ptctr_vio.places.map_pose import Ground, MapFix
 
 seeds = st.integers(0, 2**32 - 1)
 H = 1e-6

@@ -8,7 +8,7 @@ from flying import fly, samples, without
 
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.sources.recognition import Recognised, placing_of
-from ptctr_vio.places.query import Recognition
+from ptctr_vio.places.camera_pose import Recognition
 
 
 @cache

@@ -12,6 +12,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 from commands import run
+from flying import query_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
@@ -20,12 +21,13 @@ from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.measurements import Image
+from ptctr_vio.places import query
+from ptctr_vio.places.camera_pose import Placing
 from ptctr_vio.places.finder import Places
 from ptctr_vio.places.ground.atlas import Atlas
 from ptctr_vio.places.ground.keyframe import Keyframe
 from ptctr_vio.places.ground.store import Store, read
 from ptctr_vio.places.ground.views import Framing, View
-from ptctr_vio.places.query import Placing, Query, Sighting
 
 HOME, DOWN = Fix(47.0, 8.0), np.diag([1.0, -1.0, -1.0])
 FRAMING = Framing(
@@ -173,8 +175,9 @@ def test_a_full_disk_keeps_what_was_remembered(file):
     border = 0.45 * np.exp(2j * np.pi * np.arange(16) / 16)
     for stamp, seed in enumerate((9, 8, 2), 100):
         picture = Image(stamp, view(seed).grey)
-        sighting = Sighting(picture, lambda at: 200 * at + 96 + 96j, border, unplaced, 900, True, 0)
-        answer = places.answer(Query(stamp, sighting=sighting))
+        seen = query.View(picture, lambda at: 200 * at + 96 + 96j, border)
+        known = {"placing": unplaced, "margin_m": 900, "is_scaled": True, "tracked_since": 0}
+        answer = places.answer(query_of(stamp, view=seen, is_for_ground=True, **known))
     assert "disk is full" in dict(answer.faults)["save_ground"]
     assert (answer.keyframes, len(answer.recognitions), len(list(read(file)))) == (4, 1, 4)
 

@@ -3,14 +3,16 @@
 import cv2
 import numpy as np
 import pytest
+from flying import query_of
 from scipy.spatial.transform import Rotation
 
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.geodesy import Fix
-from ptctr_vio.places.map_query import MapFix, Miss, Odometry, Pose, PoseSigmas, Query, View
+from ptctr_vio.places.map_pose import MapFix, Odometry, Pose, PoseSigmas
 from ptctr_vio.places.maps.matcher import MapMatcher
 from ptctr_vio.places.maps.resection import shifts_by_pose
+from ptctr_vio.places.query import Miss, View
 from ptctr_vio.simulation.draping import Sheet
 from ptctr_vio.simulation.texture import mottled
 
@@ -50,20 +52,21 @@ def queries(grey, off_m=0j, sigma_m=20.0, turn=0.0, scale=1.0, ahead_deg=0.0, co
         view = View(
             m.Image(stamp, photo(grey, position, truly)), lambda p: FOCAL_PX * p + MIDDLE_PX, BORDER
         )
-        query = Query(
+        query = query_of(
             stamp,
-            Pose(fix, np.nan, DEPTH_M * scale, twist @ truly, 1.0, 0.0),
-            PoseSigmas(sigma_m, 0.02 + abs(np.log(scale)) / 2, 0.01, 0.02 + abs(turn) / 2),
-            np.array([[0.0, 0.0, np.nan]]),
-            Odometry(position / DEPTH_M * np.exp(1j * turn)),
-            view,
-            None,
+            map_pose=Pose(fix, np.nan, DEPTH_M * scale, twist @ truly, 1.0, 0.0),
+            map_prior=PoseSigmas(
+                sigma_m, 0.02 + abs(np.log(scale)) / 2, 0.01, 0.02 + abs(turn) / 2
+            ),
+            landmarks=np.array([[0.0, 0.0, np.nan]]),
+            odometry=Odometry(position / DEPTH_M * np.exp(1j * turn)),
+            view=view,
         )
         yield query, position, truly
 
 
 def answers(matcher, *flight, **wrong):
-    return ((matcher.answer(query).fix, *truth) for query, *truth in queries(*flight, **wrong))
+    return ((matcher.answer(query).map_fix, *truth) for query, *truth in queries(*flight, **wrong))
 
 
 @pytest.mark.parametrize(
@@ -148,7 +151,7 @@ def test_a_damaged_part_of_the_map_is_named_and_passed_over(tmp_path):
 def test_from_the_ground_the_map_is_too_coarse(tmp_path, scale):
     query = next(queries(ground(0)))[0]
     query = query._replace(pose=query.pose._replace(depth_m=scale * DEPTH_M))
-    assert matcher_of(ground(0), tmp_path).answer(query).fix is Miss.TOO_COARSE
+    assert matcher_of(ground(0), tmp_path).answer(query).map_fix is Miss.TOO_COARSE
 
 
 def test_the_resections_derivatives():

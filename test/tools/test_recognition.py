@@ -3,18 +3,20 @@
 import cv2
 import numpy as np
 import pytest
+from flying import query_of
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from ptctr_vio.camera.lens import Lens, Optics
 from ptctr_vio.core import measurements as m
+from ptctr_vio.places.camera_pose import Drag, North, Placing, Revision
 from ptctr_vio.places.ground.atlas import Atlas
 from ptctr_vio.places.ground.matching import Pairs
 from ptctr_vio.places.ground.recogniser import Recogniser
 from ptctr_vio.places.ground.store import Store
 from ptctr_vio.places.ground.two_view import located
-from ptctr_vio.places.query import Drag, North, Placing, Revision, Sighting
+from ptctr_vio.places.query import View
 from ptctr_vio.simulation.texture import mottled
 
 SIZE, TEXEL_M, MINUTE = (400, 300), 0.15, 60 * m.SECOND
@@ -65,9 +67,8 @@ def photo(grey, position, height_m, rotation):
 def see(recogniser, stamp, grey, believed):
     picture = m.Image(stamp, grey.clip(0, 255).astype(np.uint8))
     border = LENS.border(SIZE, Optics())
-    return recogniser.see(
-        stamp, Sighting(picture, LENS.distort, border, believed, 0.0, True, stamp)
-    )
+    known = {"placing": believed, "margin_m": 0.0, "is_scaled": True, "tracked_since": stamp}
+    return recogniser.see(query_of(stamp, view=View(picture, LENS.distort, border), **known))
 
 
 def remembering(first):

@@ -6,7 +6,7 @@ from ptctr_vio.estimation.fusion import keyframes
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.inputs.frame import Grade
-from ptctr_vio.places.query import North
+from ptctr_vio.places.camera_pose import North
 
 ANY_WAY = 0.7  # One sigma of a track that may have gone any way, over its length.
 FOUND, LOST = 0.2, 0.5  # One sigma of the heading, in radians.

@@ -12,7 +12,7 @@ from ptctr_vio.core.rotations import as_matrix, from_turn, product
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion import vision
 from ptctr_vio.estimation.fusion.state import State
-from ptctr_vio.places.map_query import View
+from ptctr_vio.places.query import View
 
 
 def has_view(state: State) -> bool:

@@ -18,7 +18,7 @@ from ptctr_vio.estimation.geometry.pose import Noise
 from ptctr_vio.estimation.geometry.step import Step
 from ptctr_vio.estimation.geometry.window import Window
 from ptctr_vio.estimation.inputs.frame import Frame
-from ptctr_vio.places.query import North
+from ptctr_vio.places.camera_pose import North
 
 RECENT_FIX, RECENT_MAP_FIX = 3 * SECOND // 2, 15 * SECOND
 GATE = 5.0  # Sigmas by which a source may differ from the prediction.

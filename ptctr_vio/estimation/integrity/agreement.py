@@ -6,8 +6,9 @@ from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.doubts import Doubts
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
-from ptctr_vio.places.map_query import Answer, MapFix, Miss
-from ptctr_vio.places.query import Drag
+from ptctr_vio.places.camera_pose import Drag
+from ptctr_vio.places.map_pose import MapFix
+from ptctr_vio.places.query import Answer
 
 REFUSALS, MOST_MISSES = 3, 5  # With no more tries in vain between two.
 ALIKE, ALIKE_M = 0.5, 10.0  # Two offsets, as a share and beyond that.
@@ -25,18 +26,15 @@ class Agreement:
         return COVER * abs(state.x.pair(at.MAP_EAST) if self.is_disputed else self.offset_m)
 
     def hear(self, monitor: Monitor, answer: Answer) -> None:
-        """Apply an answer to its own frame."""
-        history, fix = monitor.history, answer.fix
-        if (before := history.at(answer.stamp)) is None:
-            return
-        if isinstance(fix, Miss):
+        history, fix = monitor.history, answer.map_fix
+        if not (isinstance(fix, MapFix) and (before := history.at(answer.stamp))):
             self._misses += 1
             if self._misses > MOST_MISSES:
                 self._refusals, self.offset_m = 0, 0j
-            if answer.ground:
-                history.supplement(answer.stamp, terrain=answer.ground)
+            if answer.terrain:
+                history.supplement(answer.stamp, terrain=answer.terrain)
             return
-        history.supplement(answer.stamp, terrain=answer.ground, map=fix)
+        history.supplement(answer.stamp, terrain=answer.terrain, map=fix)
         if (after := history.at(answer.stamp)) is None or after.was_fused("map"):
             self._refusals, self.offset_m, self.proof = 0, 0j, self.proof + 1
             return

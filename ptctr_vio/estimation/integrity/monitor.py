@@ -10,7 +10,7 @@ from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.integrity.doubts import Doubts, Verdict
 from ptctr_vio.estimation.integrity.history import History
 from ptctr_vio.estimation.integrity.trust import Lapse, Trust
-from ptctr_vio.places.query import Drag
+from ptctr_vio.places.camera_pose import Drag
 
 COVER = 0.4  # One sigma, as a share of the distance to a rival track.
 

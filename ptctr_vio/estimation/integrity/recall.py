@@ -7,7 +7,7 @@ from ptctr_vio.estimation.fusion.sources.recognition import placing_of
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
-from ptctr_vio.places.query import POSITION, Drag, Recognition
+from ptctr_vio.places.camera_pose import POSITION, Drag, Recognition
 
 TO_PLACE, TO_OVERRULE = 2, 3  # Sightings in a row,
 LAPSES = 40 * SECOND  # with no longer between two.

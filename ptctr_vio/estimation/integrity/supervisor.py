@@ -21,8 +21,8 @@ from ptctr_vio.estimation.integrity.picture import PictureCheck
 from ptctr_vio.estimation.integrity.recall import Recall
 from ptctr_vio.estimation.integrity.scale import ScaleCheck
 from ptctr_vio.estimation.integrity.trust import SUDDEN_SIGMAS, Lapse, Trust
-from ptctr_vio.places.map_query import Answer
-from ptctr_vio.places.query import Drag, Recognition
+from ptctr_vio.places.camera_pose import Drag
+from ptctr_vio.places.query import Answer
 
 FIRST_LEG = 60 * SECOND  # A drag passes for an error of heading or scale, until the first turn.
 AT_ONCE = 2 * SECOND  # A source that sticks this soon was never true.
@@ -141,11 +141,12 @@ class Supervisor:
         """That of a past frame, while it can still be run again."""
         return self._monitor.history.at(stamp)
 
-    def hear(self, answer: Answer) -> None:
-        self._agreement.hear(self._monitor, answer)
-
-    def recognise(self, stamp: int, found: tuple[Recognition, ...], slack_m: float) -> None:
-        self._recall.hear(self._monitor, stamp, found, slack_m)
+    def hear(self, answer: Answer, slack_m: float) -> None:
+        """The one way by which a place enters the filter. It counts for the frame that asked."""
+        if answer.map_fix and self.state_at(answer.stamp):
+            self._agreement.hear(self._monitor, answer)
+        if answer.recognitions and self.state_at(answer.stamp):
+            self._recall.hear(self._monitor, answer.stamp, answer.recognitions, slack_m)
 
     def take_drags(self) -> list[Drag]:
         """A GPS that was dropped early or unproven may have lied from the start."""

@@ -9,11 +9,11 @@ from scipy.spatial import cKDTree
 
 from ptctr_vio.core.geodesy import Fix, offsets
 from ptctr_vio.core.measurements import Floats, Points
+from ptctr_vio.places.camera_pose import Placing
 from ptctr_vio.places.ground.keyframe import Keyframe, footprint
 from ptctr_vio.places.ground.store import MAX_KEYFRAMES, Store, as_jpeg
 from ptctr_vio.places.ground.views import View
 from ptctr_vio.places.ground.words import WordIndex, words_of
-from ptctr_vio.places.query import Placing
 
 CACHED_VIEWS = 48
 THINNED = 0.01  # The share that gives way at a time.

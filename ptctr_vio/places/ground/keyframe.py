@@ -7,8 +7,8 @@ import numpy as np
 
 from ptctr_vio.core.geodesy import area_of
 from ptctr_vio.core.measurements import Points
+from ptctr_vio.places.camera_pose import Placing
 from ptctr_vio.places.ground.views import Framing
-from ptctr_vio.places.query import Placing
 
 
 class Keyframe(NamedTuple):

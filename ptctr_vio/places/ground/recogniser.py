@@ -1,4 +1,4 @@
-"""Recognises a sighting among the keyframes, and remembers it if its ground is new."""
+"""Recognises a view among the keyframes, and remembers it if its ground is new."""
 
 from itertools import combinations
 from math import hypot, inf, log
@@ -6,12 +6,13 @@ from math import hypot, inf, log
 import numpy as np
 
 from ptctr_vio.core.measurements import Floats
+from ptctr_vio.places.camera_pose import ORIGIN, POSITION, Placing, Recognition, Revision
 from ptctr_vio.places.ground.atlas import Atlas, Bearings
 from ptctr_vio.places.ground.keyframe import Keyframe, footprint
 from ptctr_vio.places.ground.matching import LEAST_PAIRS, MOST_ZOOM, matches
 from ptctr_vio.places.ground.two_view import located
 from ptctr_vio.places.ground.views import View, view_of
-from ptctr_vio.places.query import ORIGIN, POSITION, Placing, Recognition, Revision, Sighting
+from ptctr_vio.places.query import Query
 
 GATE = 5.0  # In sigmas.
 RECENT = 0.5  # A keyframe adds nothing while tracking has gained less slack than this of its size.
@@ -28,8 +29,9 @@ class Recogniser:
         self.atlas, self._remembers = atlas, remembers
         self._anchored = 0, inf  # In which era, and with what variance of its origin.
 
-    def see(self, stamp: int, sighting: Sighting) -> tuple[Recognition, ...]:
-        view, now, atlas = view_of(sighting), sighting.placing, self.atlas
+    def see(self, query: Query) -> tuple[Recognition, ...]:
+        now, atlas = query.placing, self.atlas
+        view = query.view and view_of(query.view, now.world_from_camera)
         self._anchor(now)
         if view is None or len(view.corners) < 2 * LEAST_PAIRS:
             return ()
@@ -38,8 +40,8 @@ class Recogniser:
         found: dict[int, Recognition] = {}
         repeat_m, bearings = inf, atlas.bearings(now)
         is_recent = now.slack_m - bearings.slacks_m < RECENT * bearings.sizes_m
-        is_recent &= bearings.stamps >= max(sighting.tracked_since, 1)
-        by_place, by_looks = self._candidates(sighting, view, bearings, is_recent)
+        is_recent &= bearings.stamps >= max(query.tracked_since, 1)
+        by_place, by_looks = self._candidates(query, view, bearings, is_recent)
         for number in by_place + by_looks:
             if number in by_place and len(found) >= ENOUGH:
                 continue
@@ -53,17 +55,17 @@ class Recogniser:
         # Where one view fits places that cannot be the same, the ground repeats itself.
         for number, each in found.items():
             for other in (now, *(other.placing for other in found.values())):
-                if _are_apart(other, each, sighting.margin_m):
+                if _are_apart(other, each, query.margin_m):
                     apart_m = abs(other.step_to(each.placing) or 0.0)
                     repeat_m = min(repeat_m, self._note_repeat(number, apart_m))
-        found = {n: each for n, each in found.items() if self._is_unique(each, sighting, repeat_m)}
-        news = [n for n, each in found.items() if _is_news(atlas.keyframes[n], each, sighting)]
+        found = {n: each for n, each in found.items() if self._is_unique(each, query, repeat_m)}
+        news = [n for n, each in found.items() if _is_news(atlas.keyframes[n], each, query)]
         for number in found:
             keyframe = atlas.keyframes[number]
             atlas.update(number, keyframe._replace(hits=keyframe.hits + 1))
 
-        if sighting.is_scaled and self._remembers:
-            keyframe = Keyframe(0, stamp, now, view.framing, repeat_m=repeat_m)
+        if query.is_scaled and self._remembers:
+            keyframe = Keyframe(0, query.stamp, now, view.framing, repeat_m=repeat_m)
             self._remember(keyframe, view, found, is_recent)
         return tuple(found[number] for number in news)
 
@@ -86,18 +88,18 @@ class Recogniser:
         atlas.remove(forgotten)
 
     def _candidates(
-        self, sighting: Sighting, view: View, bearings: Bearings, is_recent: np.ndarray
+        self, query: Query, view: View, bearings: Bearings, is_recent: np.ndarray
     ) -> tuple[list[int], list[int]]:
         """Those that the estimate points to, and others that only look alike."""
-        middle_m, size_m = footprint(sighting.placing, view.framing)
+        middle_m, size_m = footprint(query.placing, view.framing)
         if not (is_free := bearings.is_usable & ~is_recent).any():
             return [], []
         votes = self.atlas.index.votes(view)
         looks = votes / max(float(np.median(votes)), 1.0) * is_free
-        sigmas_m = np.hypot(bearings.sigmas_m, np.hypot(bearings.own_sigmas_m, sighting.margin_m))
+        sigmas_m = np.hypot(bearings.sigmas_m, np.hypot(bearings.own_sigmas_m, query.margin_m))
         apart_m, reach_m = np.abs(bearings.offsets_m - middle_m), 0.5 * (size_m + bearings.sizes_m)
         is_near = is_free & ~(apart_m > reach_m + 3.0 * sigmas_m)
-        if sighting.is_scaled:
+        if query.is_scaled:
             is_near &= np.abs(np.log(bearings.sizes_m / size_m)) < log(MOST_ZOOM)
         nearness = np.exp(-(np.nan_to_num(apart_m / np.hypot(reach_m, 2.0 * sigmas_m)) ** 2))
         # One that is better placed than the camera has something to give.
@@ -117,17 +119,17 @@ class Recogniser:
             self.atlas.update(number, keyframe._replace(repeat_m=apart_m))
         return apart_m
 
-    def _is_unique(self, found: Recognition, sighting: Sighting, repeat_m: float) -> bool:
+    def _is_unique(self, found: Recognition, query: Query, repeat_m: float) -> bool:
         """No other place that looks the same is known to lie within the estimate's reach."""
         now, bearings = (
-            sighting.placing,
-            self.atlas.bearings(_as_seen_from(found, sighting.placing)),
+            query.placing,
+            self.atlas.bearings(_as_seen_from(found, query.placing)),
         )
         is_around = np.abs(bearings.offsets_m) < bearings.repeats_m + 2.0 * bearings.sizes_m
         repeat_m = bearings.repeats_m[is_around].min(initial=repeat_m)
         if repeat_m == inf or (step := now.step_to(found.placing)) is None:
             return repeat_m == inf
-        return abs(step) + _reach_m(now, found, sighting.margin_m) < repeat_m
+        return abs(step) + _reach_m(now, found, query.margin_m) < repeat_m
 
     def _remember(
         self, keyframe: Keyframe, view: View, found: dict[int, Recognition], is_recent: np.ndarray
@@ -170,10 +172,10 @@ def _best(scores: Floats, count: int) -> list[int]:
     return [int(each) for each in np.argsort(-scores, kind="stable")[:count] if scores[each] > 0.0]
 
 
-def _is_news(keyframe: Keyframe, found: Recognition, sighting: Sighting) -> bool:
+def _is_news(keyframe: Keyframe, found: Recognition, query: Query) -> bool:
     """A match errs with the distance between its cameras, which may be more than tracking has."""
-    then, now = keyframe.placing, sighting.placing
-    is_tracked = now.shares_frame(then) and keyframe.stamp >= sighting.tracked_since
+    then, now = keyframe.placing, query.placing
+    is_tracked = now.shares_frame(then) and keyframe.stamp >= query.tracked_since
     return not is_tracked or now.slack_m - then.slack_m > abs(
         found.placing.position - then.position
     )

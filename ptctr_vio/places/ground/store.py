@@ -17,10 +17,10 @@ from PIL import Image
 
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.places.camera_pose import EARLIER_FLIGHT, Placing
 from ptctr_vio.places.ground.keyframe import Keyframe
 from ptctr_vio.places.ground.views import LONGEST_SIDE, Framing, View
 from ptctr_vio.places.ground.words import INDEXED, WORDS
-from ptctr_vio.places.query import EARLIER_FLIGHT, Placing
 
 APPLICATION_ID, VERSION = int.from_bytes(b"PtGr", "big"), 1
 MAX_KEYFRAMES, MAX_BYTES, MAX_ROW_BYTES = 10_000, 4 * 10**9, 2_000_000

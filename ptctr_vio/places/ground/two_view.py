@@ -18,8 +18,8 @@ from scipy.optimize import least_squares
 from ptctr_vio.camera.projection import slopes_of
 from ptctr_vio.core.measurements import Floats, Points
 from ptctr_vio.core.rotations import as_matrix, cross_matrix, from_turn
+from ptctr_vio.places.camera_pose import DEPTH, POSITION, TURN, Placing
 from ptctr_vio.places.ground.matching import LEAST_PAIRS, Pairs
-from ptctr_vio.places.query import DEPTH, POSITION, TURN, Placing
 
 # The unknowns: the offset, a turn of the camera, the ground's level and slope, and the errors of
 # the lens's focal length and barrel.

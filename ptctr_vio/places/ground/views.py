@@ -9,7 +9,7 @@ import numpy as np
 
 from ptctr_vio.core.geodesy import area_of
 from ptctr_vio.core.measurements import Floats, Image, Points
-from ptctr_vio.places.query import Sighting
+from ptctr_vio.places import query
 from ptctr_vio.vision.corners import find_corners
 from ptctr_vio.vision.wide import Coarse
 
@@ -50,22 +50,21 @@ class View(Coarse):
         return np.pad(self.is_seen, (0, 1))[rows, columns]
 
 
-def view_of(sighting: Sighting) -> View | None:
+def view_of(seen: query.View, camera: Floats) -> View | None:
     """None where the camera shows too little of the ground below."""
-    assert isinstance(sighting.picture, Image)
-    camera = sighting.placing.world_from_camera
+    assert isinstance(seen.picture, Image)
     right = np.append(camera[:2, 0], 0.0) / (np.hypot(*camera[:2, 0]) + 1e-9)
     camera_from_view = camera.T @ np.column_stack([right, np.cross([0, 0, -1], right), [0, 0, -1]])
 
     # Frame the ground in view, with no more pixels than the camera has for it.
-    outline = _on_plane(camera_from_view.T @ _rays(sighting.border))
+    outline = _on_plane(camera_from_view.T @ _rays(seen.border))
     outline *= np.minimum(WIDEST_SLOPE / np.abs(outline), 1.0)
     area = area_of(outline)
     if not area > LEAST_AREA or camera[2, 2] > 0.0:
         return None
     corner = complex(outline.real.min(), outline.imag.min())
     extent = complex(outline.real.max(), outline.imag.max()) - corner
-    grey = sighting.picture.grey
+    grey = seen.picture.grey
     pixel = max(sqrt(area / min(PIXELS, grey.size)), max(extent.real, extent.imag) / LONGEST_SIDE)
     width, height = (
         max(int(side / pixel) // GRID, 4) * GRID for side in (extent.real, extent.imag)
@@ -73,15 +72,15 @@ def view_of(sighting: Sighting) -> View | None:
     scaling = np.array([[pixel, 0.0, corner.real], [0.0, pixel, corner.imag], [0.0, 0.0, 1.0]])
     outline = (outline - corner) / pixel
     framing = Framing(camera_from_view @ scaling, np.column_stack([outline.real, outline.imag]))
-    return View(_redrawn(grey, sighting, framing, (width, height)), framing)
+    return View(_redrawn(grey, seen, framing, (width, height)), framing)
 
 
 def _redrawn(
-    grey: np.ndarray, sighting: Sighting, framing: Framing, size: tuple[int, int]
+    grey: np.ndarray, seen: query.View, framing: Framing, size: tuple[int, int]
 ) -> np.ndarray:
     columns, rows = ((np.arange(-1, side // GRID + 1) + 0.5) * GRID - 0.5 for side in size)
     grid = np.stack(np.meshgrid(columns, rows), axis=-1)
-    sources = sighting.project(_on_plane(framing.rays(grid.reshape(-1, 2))))
+    sources = seen.project(_on_plane(framing.rays(grid.reshape(-1, 2))))
     if (shrink := sqrt(PIXELS / grey.size)) < 0.8:  # Or the fine detail would alias.
         grey = cv2.resize(grey, None, fx=shrink, fy=shrink, interpolation=cv2.INTER_AREA)
         sources = (sources + 0.5 + 0.5j) * shrink - 0.5 - 0.5j

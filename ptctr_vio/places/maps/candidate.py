@@ -13,8 +13,8 @@ import numpy as np
 
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.measurements import Floats
-from ptctr_vio.places.map_query import Query
 from ptctr_vio.places.maps.mosaic import Mosaic
+from ptctr_vio.places.query import Query
 
 TRUST, CHANCE = 2.5, 9.0  # The second would be 7 for Gaussian scores; real ground shows 8 to 9.
 CLEAR = 3.0  # With less evidence than this, a picture does not say where in a candidate it lies.
@@ -41,7 +41,7 @@ class Candidate(NamedTuple):
 
     @staticmethod
     def expected(query: Query, fix: Fix) -> "Candidate":
-        odometry, prior, depth_m = query.odometry, query.prior, query.pose.depth_m
+        odometry, prior, depth_m = query.odometry, query.map_prior, query.map_pose.depth_m
         sigmas = hypot(prior.position_m, prior.tilt * depth_m), prior.scale, prior.heading
         return Candidate(fix, odometry.position, depth_m / odometry.unit, *sigmas, odometry.slack)
 

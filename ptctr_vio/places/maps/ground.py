@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from ptctr_vio.core.measurements import Floats, Points
-from ptctr_vio.places.map_query import Ground, Pose
+from ptctr_vio.places.map_pose import Ground, Pose
 from ptctr_vio.places.maps.grid import Grid
 from ptctr_vio.places.maps.layers import Heights
 

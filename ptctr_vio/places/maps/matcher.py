@@ -5,7 +5,7 @@ from functools import partial
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.geodesy import Fix
-from ptctr_vio.places.map_query import Answer, Ground, MapFix, Miss, Pose, Query
+from ptctr_vio.places.map_pose import Ground, MapFix, Pose
 from ptctr_vio.places.maps.candidate import Candidate
 from ptctr_vio.places.maps.ground import WORSE, Verdict, read_ground
 from ptctr_vio.places.maps.layers import open_layers
@@ -14,6 +14,7 @@ from ptctr_vio.places.maps.orthophoto import orthophoto
 from ptctr_vio.places.maps.race import Race
 from ptctr_vio.places.maps.raster import DAMAGED, Raster
 from ptctr_vio.places.maps.refinement import Refinement, pose_at, viewpoint_of
+from ptctr_vio.places.query import Answer, Miss, Query
 
 FAR_OUTSIDE_M = 20_000.0
 KNOWN_SCALE = 0.5  # With a greater sigma, nobody knows which ground is in view.
@@ -53,7 +54,7 @@ class MapMatcher:
         for name, raster in self._rasters.items():
             faults += [(name, DAMAGED)] * raster.has_met_damage
             raster.has_met_damage = False
-        return Answer(query.stamp, ground, fix, tuple(faults))
+        return Answer(query.stamp, fix, ground, faults=tuple(faults))
 
     def _locate(self, query: Query) -> Refinement | Miss:
         if not (self._picture and self._race and query.view):
@@ -79,7 +80,7 @@ class MapMatcher:
             ground = self._ground(query, found.rough_pose, 0.0, is_judged=True)
             fix = found.fix(self._terrain, ground)
             return (fix, ground) if fix else (Miss.UNLIKE, None)
-        pose, prior = query.pose, query.prior
+        pose, prior = query.map_pose, query.map_prior
         if pose.fix is None or prior.scale > KNOWN_SCALE:
             return found, None
         is_near = prior.position_m < WELL_PLACED * pose.depth_m + WELL_PLACED_M

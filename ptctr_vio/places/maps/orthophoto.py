@@ -8,8 +8,9 @@ import numpy as np
 
 from ptctr_vio.core.geodesy import area_of
 from ptctr_vio.core.measurements import Floats, Image, Points
-from ptctr_vio.places.map_query import Odometry, Query, View
+from ptctr_vio.places.map_pose import Odometry
 from ptctr_vio.places.maps.edges import gradient
+from ptctr_vio.places.query import Query, View
 
 CELLS = 128  # Along the side of a square of the picture's area.
 MAX_SLOPE = 2.0  # Ground that is seen more obliquely is left out.
@@ -32,7 +33,7 @@ class Orthophoto(NamedTuple):
 
 
 def orthophoto(query: Query, view: View) -> Orthophoto | None:
-    rotation, focal_scale = query.pose.world_from_camera, query.pose.focal_scale
+    rotation, focal_scale = query.map_pose.world_from_camera, query.map_pose.focal_scale
     border = _outline(view.border / focal_scale, rotation)
     side = sqrt(area_of(border))
     if not side > LEAST_SIDE:

@@ -7,12 +7,12 @@ from operator import itemgetter
 import numpy as np
 
 from ptctr_vio.core.measurements import SECOND
-from ptctr_vio.places.map_query import Miss, Query
 from ptctr_vio.places.maps.candidate import CLEAR, SIGMAS, Candidate, Posterior, step_of, trials
 from ptctr_vio.places.maps.correlation import Correlator
 from ptctr_vio.places.maps.layers import Brightness
 from ptctr_vio.places.maps.mosaic import Trail
 from ptctr_vio.places.maps.search import CELLS, PROPOSALS, Search, mosaic_of
+from ptctr_vio.places.query import Miss, Query
 
 # Logarithms of odds. The first is a million to one.
 WINS, MOST_ODDS, HOPELESS = 14.0, 20.0, -8.0
@@ -35,7 +35,7 @@ class Race:
 
     def winner(self, query: Query, trail: Trail, misfit: Misfit) -> Candidate | Miss:
         self._won_at = min(self._won_at or query.stamp, query.stamp)
-        expected = Candidate.expected(query, query.pose.fix or self._picture.centre)
+        expected = Candidate.expected(query, query.map_pose.fix or self._picture.centre)
         if query.fused_at and query.stamp - query.fused_at < PROOF_LASTS:
             expected = expected._replace(log_odds=PROVEN)
 

@@ -5,12 +5,13 @@ from math import nan
 
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio.places.map_query import Ground, MapFix, Pose, Query
+from ptctr_vio.places.map_pose import Ground, MapFix, Pose
 from ptctr_vio.places.maps.candidate import Candidate
 from ptctr_vio.places.maps.layers import Brightness, Heights
 from ptctr_vio.places.maps.mosaic import Trail
 from ptctr_vio.places.maps.orthophoto import CELLS
 from ptctr_vio.places.maps.resection import RELIEF_DEPTH, Scene, Viewpoint, resect
+from ptctr_vio.places.query import Query
 
 LEAST_TILT = 0.01  # One sigma that the resection allows.
 
@@ -34,7 +35,9 @@ class Refinement:
         for mosaic in (self._coarse, self._fine):
             scene = Scene(mosaic, query.odometry, camera, self._picture, terrain)
             axis = pose_at(query, camera).world_from_camera[:, 2]
-            if not (found := resect(scene, camera, axis, query.prior.tilt + LEAST_TILT, ground_m)):
+            if not (
+                found := resect(scene, camera, axis, query.map_prior.tilt + LEAST_TILT, ground_m)
+            ):
                 return None
             camera, root, values = found
         length_m = abs(camera.factor) * self._fine.length
@@ -49,9 +52,9 @@ def viewpoint_of(query: Query, candidate: Candidate) -> Viewpoint:
 def pose_at(query: Query, camera: Viewpoint) -> Pose:
     per_depth = camera.factor * query.odometry.unit
     turn = camera.tilt * Rotation.from_rotvec([0.0, 0.0, phase(per_depth)])
-    return query.pose._replace(
+    return query.map_pose._replace(
         fix=camera.fix,
         height_m=camera.height_m,
         depth_m=abs(per_depth),
-        world_from_camera=turn.as_matrix() @ query.pose.world_from_camera,
+        world_from_camera=turn.as_matrix() @ query.map_pose.world_from_camera,
     )

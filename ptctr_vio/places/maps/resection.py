@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.measurements import Floats, Points
-from ptctr_vio.places.map_query import Odometry
+from ptctr_vio.places.map_pose import Odometry
 from ptctr_vio.places.maps.correlation import map_edges
 from ptctr_vio.places.maps.edges import SIGNED, channels, turned
 from ptctr_vio.places.maps.grid import Grid

@@ -11,7 +11,7 @@ from ptctr_vio.estimation.fusion import north, sighting, vision
 from ptctr_vio.estimation.fusion.source import Learned, Source, entry
 from ptctr_vio.estimation.fusion.sources import gps, terrain
 from ptctr_vio.estimation.fusion.state import Innovation, State
-from ptctr_vio.places.map_query import MapFix, Pose, PoseSigmas
+from ptctr_vio.places.map_pose import MapFix, Pose, PoseSigmas
 
 WHOLE_ERROR_M = 10.0  # One sigma, of a free satellite picture's place on the Earth.
 PATCH_ERROR_M, PATCH_ERROR_PX = 2.0, 0.25  # One sigma beyond that, of the part in view.

@@ -23,7 +23,7 @@ from ptctr_vio.estimation.fusion import north, sighting
 from ptctr_vio.estimation.fusion.source import Source
 from ptctr_vio.estimation.fusion.sources import gps
 from ptctr_vio.estimation.fusion.state import Innovation, State
-from ptctr_vio.places.query import IN_WORLD, ON_EARTH, POSITION, TURN, Placing, Recognition
+from ptctr_vio.places.camera_pose import IN_WORLD, ON_EARTH, POSITION, TURN, Placing, Recognition
 
 ENTRIES = [at.EAST, at.NORTH, *range(at.TURN.start, at.TURN.stop), at.DEPTH]
 ENTRIES += [at.ORIGIN_EAST, at.ORIGIN_NORTH]

@@ -1,11 +1,9 @@
-"""What the estimator asks of the maps, and what they answer. Neither knows the other."""
+"""A camera's pose on a map: as the filter expects it, and as the map finds it."""
 
-from collections.abc import Callable
-from enum import Enum
 from typing import NamedTuple
 
 from ptctr_vio.core.geodesy import Fix
-from ptctr_vio.core.measurements import Floats, Picture, Points
+from ptctr_vio.core.measurements import Floats
 
 
 class Pose(NamedTuple):
@@ -37,22 +35,6 @@ class Odometry(NamedTuple):
     slack: float = 0.0  # The summed sigmas of the steps that the camera did not give.
 
 
-class View(NamedTuple):
-    picture: Picture
-    project: Callable[[Points], Points]  # From the plane z = 1 to pixels; NaN outside the lens.
-    border: Points  # Of the picture, on that plane.
-
-
-class Query(NamedTuple):
-    stamp: int
-    pose: Pose
-    prior: PoseSigmas
-    landmarks: Floats  # Rows of a slope east and north, and an inverse depth in depths or NaN.
-    odometry: Odometry
-    view: View | None
-    fused_at: int | None  # The stamp of the last fix that the filter took.
-
-
 class Ground(NamedTuple):
     """The terrain under the landmarks."""
 
@@ -73,21 +55,3 @@ class MapFix(NamedTuple):
     pixel_m: float
     footprint_m: float  # The way over which fixes share their pictures.
     overrules: bool = False  # Fixes before it have disagreed with the filter too.
-
-
-class Miss(Enum):
-    NO_PICTURE = "no picture came with the landmarks"
-    NO_GROUND = "the camera shows no usable ground"
-    OFF_MAP = "the ground is off the map"
-    TOO_COARSE = "the map is too coarse for this height"
-    UNLIKE = "the ground does not look like the map"
-    WEAK = "a likely place waits for more ground to agree"
-    AMBIGUOUS = "the ground looks like several places"
-    REFUSED = "the map and the other inputs disagree"
-
-
-class Answer(NamedTuple):
-    stamp: int
-    ground: Ground | None = None
-    fix: MapFix | Miss = Miss.NO_PICTURE
-    faults: tuple[tuple[str, str], ...] = ()  # Each with the setting whose file is at fault.

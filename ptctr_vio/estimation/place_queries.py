@@ -1,0 +1,136 @@
+"""Follows the frames, and describes one of them to the places."""
+
+from cmath import rect
+from math import hypot, inf, pi, sqrt
+
+from ptctr_vio.core.rotations import turn_between
+from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion import north, sighting
+from ptctr_vio.estimation.fusion.sources import map_fix
+from ptctr_vio.estimation.fusion.sources.recognition import placing_of
+from ptctr_vio.estimation.fusion.state import GATE, State
+from ptctr_vio.estimation.integrity.supervisor import Supervisor
+from ptctr_vio.places.camera_pose import ORIGIN, Placing, Revision
+from ptctr_vio.places.map_pose import Odometry, Pose, PoseSigmas
+from ptctr_vio.places.query import Query, View
+
+SLACK = 0.25  # The most that a step which the camera gave can be wrong, as a share of it.
+ANOTHER_FLIGHT = 1e3  # In depths of slack.
+# Without a scale, the depth is looked for around the altimeter's reading where that is plausible.
+LOWEST_DEPTH_M, USUAL_DEPTH_M, ANY_SCALE = 15.0, 100.0, 0.8
+
+
+class Queries:
+    def __init__(self, odometry: Odometry) -> None:
+        """The map's odometry goes on from any earlier flight's."""
+        self.odometry, self._tracked_since, self._slack_m = odometry, 0, 0.0
+        self._last: State | None = None
+        self._viewed: tuple[Odometry, State] | None = None  # At the last landmarks.
+        # Each view that the ground was shown and that may yet be run again: its state and slack.
+        self._shown: dict[int, tuple[State, float]] = {}
+        self._revised: dict[int, Placing | None] = {}
+
+    def follow(self, fusion: Supervisor) -> None:
+        """Call after every frame."""
+        state, last = fusion.state, self._last
+        self._note_reruns(fusion)
+        origin = self._viewed if self._viewed and state.seen else (self.odometry, last)
+        self.odometry, self._last = _stepped(*origin, state), state
+        self._slack_m += _most_drift_m(last or state, state)
+        if state.at_view is None:
+            self._viewed = self.odometry, state
+        if not state.seen:
+            self._tracked_since = state.frame.stamp
+
+    def of(self, fusion: Supervisor, view: View | None, is_for_map: bool = False) -> Query:
+        """Of the last frame."""
+        state, margin_m = fusion.state, hypot(fusion.margin_m, north.margin_m(fusion.state))
+        map_pose, map_prior = _expected_on_map(state, margin_m)
+        return Query(
+            stamp=state.frame.stamp,
+            view=view,
+            landmarks=sighting.landmarks_of(state),
+            is_for_ground=False,
+            placing=_placing(state, self._slack_m, fusion.margin_m),
+            margin_m=margin_m,
+            is_scaled=state.is_scaled,
+            tracked_since=self._tracked_since,
+            revision=None,
+            is_for_map=is_for_map,
+            map_pose=map_pose,
+            map_prior=map_prior,
+            odometry=self.odometry,
+            fused_at=state.mapped[0] if state.mapped else None,
+        )
+
+    def for_ground(self, fusion: Supervisor, query: Query) -> Query:
+        """With what has changed of earlier views since the last call."""
+        self._note_reruns(fusion)
+        placings, self._revised, state = self._revised, {}, fusion.state
+        if query.view:
+            self._shown[query.stamp] = state, self._slack_m
+        revision = Revision(state.era, placings, fusion.take_drags(), state.found_north)
+        return query._replace(is_for_ground=True, revision=revision)
+
+    def slack_m(self, stamp: int) -> float:
+        return self._shown[stamp][1] if stamp in self._shown else self._slack_m
+
+    def _note_reruns(self, fusion: Supervisor) -> None:
+        for stamp, (shown, slack_m) in list(self._shown.items()):
+            if (state := fusion.state_at(stamp)) is None:
+                del self._shown[stamp]
+            elif state is not shown:
+                self._shown[stamp] = state, slack_m
+                is_sound = state.is_scaled and sighting.has_view(state)
+                self._revised[stamp] = (
+                    _placing(state, slack_m, fusion.margin_m) if is_sound else None
+                )
+
+
+def _placing(state: State, slack_m: float, margin_m: float) -> Placing:
+    """The margin is for later flights: this one states it on top of what it recognises."""
+    return placing_of(state)._replace(slack_m=slack_m).widened(ORIGIN, margin_m)
+
+
+def _step_sigma_m(state: State) -> float:
+    return sqrt(state.x.variance(at.STEP_EAST) + state.x.variance(at.STEP_NORTH))
+
+
+def _most_drift_m(last: State, state: State) -> float:
+    """The most by which one frame can have led the estimate astray, corrections included."""
+    is_guessed = not (state.seen and state.is_scaled and last.is_scaled)
+    of_step_m = SLACK * hypot(abs(state.step), state.x[at.STEP_UP])
+    correction_m = abs(state.position - last.position - state.step)
+    return of_step_m + GATE * _step_sigma_m(state) * is_guessed + correction_m
+
+
+def _stepped(odometry: Odometry, last: State | None, state: State) -> Odometry:
+    """Whatever turned the camera between the two states, beyond its step, was a correction."""
+    x, (position, up, unit, slack) = state.x, odometry
+    if last is None:
+        return Odometry(position, up, unit, slack + ANOTHER_FLIGHT * abs(unit))
+    if state.seen:
+        corrected = turn_between(last.camera, state.camera)[2] - state.turn[2]
+        unit *= rect(state.seen.constraint.growth, -corrected)
+    elif state.is_scaled and last.is_scaled:
+        unit *= x[at.DEPTH] / last.x[at.DEPTH]
+    per_metre = unit / x[at.DEPTH]
+    if not state.seen:
+        slack += abs(per_metre) * _step_sigma_m(state)
+    position, up = position + per_metre * state.step, up + abs(per_metre) * x[at.STEP_UP]
+    return Odometry(position, up, unit, slack)
+
+
+def _expected_on_map(state: State, margin_m: float) -> tuple[Pose, PoseSigmas]:
+    pose, prior = map_fix.pose_of(state), map_fix.sigmas_of(state)
+    if pose.fix is not None:
+        pose = pose._replace(fix=pose.fix.moved(state.x.pair(at.MAP_EAST), 0.0))
+    if not state.is_scaled:
+        altitude_m = state.frame.readings.get("altitude", 0.0)
+        pose = pose._replace(depth_m=altitude_m if altitude_m > LOWEST_DEPTH_M else USUAL_DEPTH_M)
+    return pose, PoseSigmas(
+        hypot(prior.position_m, margin_m) if pose.fix else inf,
+        prior.scale if state.is_scaled else ANY_SCALE,
+        prior.tilt,
+        prior.heading if state.knows_north else pi,
+    )
