@@ -15,13 +15,12 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from ptctr_vio.configuration.parameters import Parameters
 from ptctr_vio.configuration.settings import SimulatorSettings, as_ros_values
 from ptctr_vio.core.errors import BAD_INPUT, INTERRUPTED, InputError
 from ptctr_vio.core.signals import held
 from ptctr_vio.files.output import temporary_folder
+from ptctr_vio.files.text import as_yaml
 from ptctr_vio.simulation.own_map import with_own_map
 from ptctr_vio.simulation.scenario import Scenario
 
@@ -51,19 +50,10 @@ def fly(arguments: Namespace, scenario: Scenario, parameters: Parameters) -> int
         environment = _environment(stack, arguments.network) | {"ROS_LOG_DIR": str(scratch)}
         sections = {name: {"ros__parameters": values} for name, values in settings.items()}
         file = scratch / "parameters.yaml"
-        file.write_text(yaml.dump(sections, Dumper=_QuotingDumper, allow_unicode=True, width=9999))
+        file.write_text(as_yaml(sections))
         with held():  # The nodes inherit that, and so start up undisturbed.
             nodes = {name: _start(stack, name, file, environment) for name in settings}
         return _supervise(nodes)
-
-
-class _QuotingDumper(yaml.SafeDumper):
-    """ROS would read an unquoted folder named 1e3 as a number."""
-
-
-_QuotingDumper.add_representer(
-    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, style='"')
-)
 
 
 def _environment(stack: ExitStack, network: bool) -> dict[str, str]:

@@ -61,16 +61,21 @@ def read_parameters(file: Path | str | None, namespace: str | None = None) -> Pa
     path = Path(file).expanduser()
     document = read_yaml(path)
     try:
-        sections = dict(_sections(document, "")) or {"/**": document}
-        sections = {name: _beside(name, values, path) for name, values in sections.items()}
+        sections = _sections_of(document, path)
         settings: list[Any] = [build(SCHEMAS[n], _values(n, sections, namespace)) for n in SCHEMAS]
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return Parameters(settings[0], settings[1], settings[2], sections)
+    verbatim = _sections_of(read_yaml(path, is_verbatim=True), path)
+    return Parameters(settings[0], settings[1], settings[2], verbatim)
 
 
 def is_for(section: str, *nodes: str) -> bool:
     return section.rpartition("/")[2] in (*nodes, "*", "**")
+
+
+def _sections_of(document: dict[Any, Any], file: Path) -> Sections:
+    sections = dict(_sections(document, "")) or {"/**": document}
+    return {name: _beside(name, values, file) for name, values in sections.items()}
 
 
 def _beside(section: str, values: Any, file: Path) -> dict[str, Any]:

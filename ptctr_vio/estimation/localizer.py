@@ -47,6 +47,7 @@ class Localizer:
         self.attitude: m.Attitude | None = None  # The last one that was fit for use.
         self._fusion: Supervisor | None = None
         self._rest: Rest | None = None
+        self._began_at = 0j  # The position that initial_fix is of.
         self._pose: m.InitialPose | None = None  # Given before the first frame.
         self._start_afresh(None)
 
@@ -104,9 +105,12 @@ class Localizer:
         """Begin a new world frame. Return True if the place and the doubts had to be kept."""
         earlier = self._earlier
         if self._fusion and self._rest:
-            earlier = EarlierRun(aloft_above_m=self._rest.aloft_above_m)
-            if self._fusion.is_place_contested and not self._rest.is_at_rest:
+            if self._rest.is_at_rest:
+                earlier = EarlierRun()
+            elif self._fusion.is_place_contested:
                 earlier = self.snapshot()._replace(begins_frame=True)
+            else:
+                earlier = self.snapshot().without_place()
         self._timeline = Timeline(self.log)
         self._start_afresh(earlier)
         return earlier is not None and earlier.begins_frame
@@ -193,14 +197,15 @@ class Localizer:
             earlier = self.find_earlier_run(frame.stamp)
         elif not earlier.is_recent(frame.stamp, LONGEST_RESET_S):
             earlier = earlier.without_place(earlier.age_s(frame.stamp))
-        _, doubts, aloft_above_m, _ = earlier or EarlierRun()
+        _, doubts, aloft_above_m, *_ = earlier or EarlierRun()
         state = filter.first_state(frame, self.settings, doubts.distrusted)
         if earlier is None:
-            gps.take_initial_fix(state)
+            gps.take_initial_fix(state, state.position)
         elif earlier.checkpoint is not None:
             state = resumed(state, earlier.checkpoint)
             if earlier.begins_frame:
                 move_origin_here(state)
+        self._began_at = state.position
         if self._pose is not None:
             state = placed(state, self._pose)
         self._rest = Rest(state, aloft_above_m)
@@ -210,8 +215,8 @@ class Localizer:
         """After an earlier run, only a start on the ground is the start that initial_fix names."""
         assert self._rest is not None
         self._rest.watch(fusion.state)
-        if self.is_place_withheld and self._rest.is_at_rest and not self._rest.has_changed_height:
-            fusion.begin_at_rest()
+        if self.is_place_withheld and self._rest.has_begun_at_rest:
+            fusion.begin_at_rest(self._began_at)
 
     def _place(self, pose: m.InitialPose) -> None:
         if self._fusion is None:

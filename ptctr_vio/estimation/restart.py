@@ -19,6 +19,7 @@ LEAST_FLIGHT_M = standing.LANDING_M + standing.LIFTED_M
 # A sequential test: a still frame adds its seconds, and any other takes away four times as many.
 # A hover, which is still in up to a third of its frames, then never reaches REST_S.
 REST_S, MOST_S, MOTION_WEIGHT = 2.5, 5.0, 4.0
+STRONGEST_WIND_MPS = 10.0  # On the pitot tube of an aircraft that stands, and sees nothing.
 STILL_SHIFT = 0.01  # The most that a standing camera's tracks wander, in depths a second.
 
 
@@ -29,6 +30,7 @@ class EarlierRun(NamedTuple):
     doubts: Doubts = Doubts()
     aloft_above_m: float = inf  # A higher reading of the altimeter was surely in the air.
     begins_frame: bool = False  # The world frame starts anew, though the place is kept.
+    booted: int | None = None  # The computer's boot, where the stamps were of its clock.
 
     def age_s(self, stamp: int) -> float:
         return (stamp - self.checkpoint.stamp) / SECOND if self.checkpoint else 0.0
@@ -47,22 +49,28 @@ class Rest:
     """Tells standing on the ground from flying and hovering, without presuming either."""
 
     def __init__(self, first: State, aloft_above_m: float) -> None:
-        self.has_changed_height, self.aloft_above_m = False, aloft_above_m
+        self.aloft_above_m = aloft_above_m
+        self._has_changed_height = self._is_aloft = False
         self._first_m, self._still_s = first.frame.readings.get("altitude", nan), 0.0
 
     @property
     def is_at_rest(self) -> bool:
         return self._still_s >= REST_S
 
+    @property
+    def has_begun_at_rest(self) -> bool:
+        return self.is_at_rest and not (self._has_changed_height or self._is_aloft)
+
     def watch(self, state: State) -> None:
         altitude_m, depth_m = state.frame.readings.get("altitude", nan), state.x[at.DEPTH]
-        self.has_changed_height |= abs(altitude_m - self._first_m) > LEAST_FLIGHT_M
+        self._has_changed_height |= abs(altitude_m - self._first_m) > LEAST_FLIGHT_M
         if state.seen and state.is_scaled and not isnan(altitude_m):
             is_high = depth_m > 2.0 * LEAST_FLIGHT_M
             self.aloft_above_m = altitude_m - 0.5 * depth_m if is_high else inf
+        self._is_aloft = altitude_m > self.aloft_above_m
         if state.is_scaled and standing.is_resting(state):  # It was seen to land.
             self._still_s = MOST_S
-        elif _is_still(state) and not altitude_m > self.aloft_above_m:
+        elif _is_still(state):
             self._still_s = min(self._still_s + min(state.dt, 1.0), MOST_S)
         else:
             self._still_s = max(self._still_s - MOTION_WEIGHT * state.dt, -MOST_S)
@@ -77,7 +85,7 @@ def _is_still(state: State) -> bool:
     signs = (
         not (has_attitude or step),
         hypot(*rocked) > standing.STILL * dt,
-        frame.readings.get("airspeed", 0.0) > standing.BREEZE_MPS,
+        not step and frame.readings.get("airspeed", 0.0) > STRONGEST_WIND_MPS,
         abs(counted_m or 0.0) > 3.0 * state.settings.distance_noise * sqrt(state.dt) + 0.1,
         beam and beam.metres > standing.LANDING_M,
         step and step.is_moving and hypot(*step.fit.offset) > STILL_SHIFT * dt,

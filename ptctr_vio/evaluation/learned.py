@@ -5,10 +5,10 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
-import yaml
 
 from ptctr_vio.configuration.parameters import Sections, is_for
 from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.files.text import as_yaml
 
 _OF_ONE_FLIGHT = "initial_position", "initial_fix", "initial_fix_error"
 _LABELS = {
@@ -38,12 +38,12 @@ def parameter_file(stated: Sections, learned: dict[str, dict[str, Any]]) -> str:
     for section, values in (stated | {ours[-1]: stated.get(ours[-1], {})}).items():
         stale = (*_OF_ONE_FLIGHT, *settings) if is_for(section, "localizer") else ()
         kept = {name: value for name, value in values.items() if name not in stale}
-        text = yaml.safe_dump(kept, sort_keys=False, allow_unicode=True, width=10**6) * bool(kept)
+        text = as_yaml(kept) * bool(kept)
         for name in settings * (section == ours[-1]):
             value, sigma = (_decimals(learned[name][key]) for key in ("value", "sigma"))
             text += f"{name}: {value}  # Learned, with a sigma of {sigma}.\n"
         if text:  # ROS refuses a section that is empty.
-            key = yaml.safe_dump({section: None}, allow_unicode=True).removesuffix(" null\n")
+            key = as_yaml({section: None}).removesuffix(" null\n")
             lines += [key, "  ros__parameters:", textwrap.indent(text.rstrip("\n"), "    ")]
     return "\n".join(lines) + "\n"
 

@@ -10,7 +10,7 @@ import yaml
 from ptctr_vio.core.errors import InputError
 
 MAX_YAML_BYTES, MAX_YAML_VALUES, MAX_YAML_DEPTH = 1_000_000, 100_000, 40
-_MAP = "tag:yaml.org,2002:map"
+_MAP, _STR = "tag:yaml.org,2002:map", "tag:yaml.org,2002:str"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -80,6 +80,37 @@ _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.valu
 _Loader.add_constructor("tag:yaml.org,2002:opencv-matrix", _Loader.yaml_constructors[_MAP])
 
 
+class _Written(str):
+    """A value as it was written: "010" and 010 differ, and readers differ on the second."""
+
+    tag: str
+    style: str | None
+
+
+class _VerbatimLoader(_Loader):
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        if not isinstance(node, yaml.ScalarNode) or node.tag.endswith(":null"):
+            return super().construct_object(node, deep)
+        written = _Written(node.value)
+        written.tag, written.style = node.tag, node.style or None
+        return written
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes all other text, since ROS would read a folder named 1e3 as a number."""
+
+
+_Dumper.add_representer(str, lambda dumper, text: dumper.represent_scalar(_STR, text, style='"'))
+_Dumper.add_representer(
+    _Written,
+    lambda dumper, text: dumper.represent_scalar(text.tag, str(text), text.style),
+)
+
+
+def as_yaml(document: dict[str, Any]) -> str:
+    return yaml.dump(document, Dumper=_Dumper, allow_unicode=True, sort_keys=False, width=10**6)
+
+
 def _check_size(text: str) -> None:
     """Count each alias as all that it stands for, before anything is built."""
     sizes: dict[str | None, int] = {}
@@ -101,14 +132,15 @@ def _check_size(text: str) -> None:
             raise yaml.MarkedYAMLError(problem=problem, problem_mark=event.start_mark)  # type: ignore[arg-type]
 
 
-def read_yaml(path: Path) -> dict[Any, Any]:
-    """Read a YAML file that holds one mapping."""
+def read_yaml(path: Path, is_verbatim: bool = False) -> dict[Any, Any]:
+    """Read a YAML file that holds one mapping. Verbatim values are only for `as_yaml`."""
     text = re.sub(r"^%YAML:.*", "", read_text(path, MAX_YAML_BYTES))  # OpenCV's first line.
     text = re.sub(r"(?m)(?<=\S)[ \t]+$|^[ \t]+$", "", text)
     text = re.sub(r"(?<=\S) *\t[ \t]*", " ", text)
     try:
         _check_size(text)
-        documents = [each for each in yaml.load_all(text, _Loader) if each is not None]
+        loader = _VerbatimLoader if is_verbatim else _Loader
+        documents = [each for each in yaml.load_all(text, loader) if each is not None]
     except yaml.MarkedYAMLError as error:
         row = error.problem_mark.line if error.problem_mark else 0
         has_tab = "\t" in "".join(text.split("\n")[row : row + 1])

@@ -4,6 +4,7 @@ import errno
 import fcntl
 import os
 import threading
+import time
 from collections.abc import Callable
 from functools import partial
 from math import inf
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from ptctr_vio.configuration.settings import LocalizerSettings
+from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.estimation.restart import EarlierRun
 from ptctr_vio.files.output import check_room, replace_durably
 from ptctr_vio.files.text import read_text
@@ -18,6 +20,7 @@ from ptctr_vio.onboard.state_format import from_text, to_text
 
 MAX_BYTES, USUAL_BYTES = 200_000, 30_000
 LAST_SAVE_S = 1.0
+ON_CLOCK_S, CLOCK_STEP = 5.0, SECOND // 4
 
 
 class StateFile:
@@ -46,16 +49,22 @@ class StateFile:
 
     def take(self, stamp: int) -> EarlierRun | None:
         """What an earlier run left, as far as it holds at ``stamp``. None for a first start."""
-        if self._found is None or self._found.is_recent(stamp, self._max_age_s):
-            return self._found
-        age_s = self._found.age_s(stamp)
-        when = f"{age_s:.0f} s old" if age_s > 0 else f"{-age_s:.0f} s ahead of the inputs"
-        self._refuse(f"is stale: {when}, and state_max_age is {self._max_age_s:g} s")
-        return self._found.without_place(age_s)
+        if (found := self._found) is None:
+            return None
+        age_s = found.age_s(stamp)
+        if not found.is_recent(stamp, self._max_age_s):
+            when = f"{age_s:.0f} s old" if age_s > 0 else f"{-age_s:.0f} s ahead of the inputs"
+            self._refuse(f"is stale: {when}, and state_max_age is {self._max_age_s:g} s")
+        elif _has_clock_stepped(found):
+            self._refuse("is of an unknown age, since the clock has been set")
+        else:
+            return found
+        return found.without_place(age_s)
 
     def save(self, run: EarlierRun) -> None:
-        self._latest = run
-        self._wake.set()
+        if run.checkpoint is not None:  # A step of the clock may just have ended the run.
+            self._latest = run
+            self._wake.set()
 
     def forget_place(self) -> None:
         self._found = self._found and self._found.without_place(inf)
@@ -76,7 +85,9 @@ class StateFile:
                 self._try(partial(self._write, self._latest))
 
     def _write(self, run: EarlierRun) -> None:
-        replace_durably(self._path, to_text(run))
+        is_on_our_clock = abs(run.age_s(time.time_ns())) < ON_CLOCK_S
+        booted = _booted() if is_on_our_clock else None
+        replace_durably(self._path, to_text(run._replace(booted=booted)))
 
     def _try(self, write: Callable[[], None]) -> None:
         """Under the lock. A disk that fails is tried again with the next frame."""
@@ -119,3 +130,15 @@ class StateFile:
             aside, self._is_ours = self._path, False
             self.problem = f"The state file {self._path} cannot be saved: {error.strerror}"
         self._warn(f"The state file {self._path} {reason}; not resuming, and kept as {aside.name}")
+
+
+def _booted() -> int:
+    """When the computer booted, by its clock. Setting the clock moves this."""
+    return time.time_ns() - time.clock_gettime_ns(time.CLOCK_BOOTTIME)
+
+
+def _has_clock_stepped(run: EarlierRun) -> bool:
+    """Since that run, which the stamps cannot show. A new boot must lie after its last frame."""
+    if run.booted is None:
+        return False
+    return abs(_booted() - run.booted) > CLOCK_STEP and run.age_s(_booted()) < 0.0

@@ -45,6 +45,7 @@ def to_text(run: EarlierRun) -> str:
         "first_up_m": saved.first_up_m,
         **{name: getattr(saved, name) for name in _SINCE_VERSION_4},
         "aloft_above_m": None if run.aloft_above_m == inf else run.aloft_above_m,
+        "booted_ns": run.booted,
         "doubts": doubts._asdict()
         | {"verdicts": {name: each._asdict() for name, each in doubts.verdicts.items()}},
     }
@@ -61,7 +62,8 @@ def from_text(text: str, settings: EstimatorSettings) -> EarlierRun:
         raise ValueError("the checksum is wrong")
     doubts = _doubts(state["doubts"]) if version == FORMAT_VERSION else Doubts()
     aloft_above_m = inf if state.get("aloft_above_m") is None else float(state["aloft_above_m"])
-    return EarlierRun(_checkpoint(state, version, settings), doubts, aloft_above_m)
+    checkpoint = _checkpoint(state, version, settings)
+    return EarlierRun(checkpoint, doubts, aloft_above_m, booted=state.get("booted_ns"))
 
 
 def _plain(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -83,6 +84,14 @@ def test_a_lie_that_begins_in_the_gap_is_not_taken_for_a_receiver_warming_up():
     before, _ = resumed(None, between(flight, 0, 19))
     after, frames = resumed(saved_by(before), between(flight, 21))
     assert after.is_gps_refused and is_honest(flight, frames)
+
+
+def test_a_jump_that_has_only_just_begun_is_not_admitted_by_a_long_gap():
+    flight = lying_gps(45)
+    before, _ = resumed(None, between(flight, 0, 21))
+    assert not before.is_gps_distrusted
+    assert is_honest(flight, resumed(saved_by(before), between(flight, 35))[1])
+    assert not misses(flight, resumed(saved_by(before).without_place(), between(flight, 22))[1])
 
 
 @pytest.mark.parametrize("at_s", [21, 30], ids=["just begun", "convicted"])
@@ -180,6 +189,26 @@ def test_a_hover_without_any_rocking_is_known_by_the_earlier_runs_height():
     assert len(frames) > 20 and not misses(flight, frames)
 
 
+def test_a_reset_at_rest_is_believed_whatever_the_altimeter_and_the_wind_say():
+    flight = copter((0, 0, 0.3, 30), (0, 0, 20), length_s=14)
+    wind = [m.Airspeed(each.stamp, 12.0) for each in flight if isinstance(each, m.Altitude)]
+    flight = sorted(flight + wind, key=lambda each: each.stamp)
+    localizer, frames = resumed(EarlierRun(aloft_above_m=-20.0), between(flight, 0, 7), **AT_HOME)
+    assert not misses(flight, frames)
+    localizer.reset()
+    assert is_honest(flight, go_on(localizer, between(flight, 7)))
+
+
+def test_initialpose_moves_the_fix_alike_in_any_start():
+    inputs = [
+        m.InitialPose(0, 500.0 + 0j, (1.0, 1.0, 0.0)),
+        *between(copter((0, 0, 0.3, 30), (0, 0, 20), length_s=8), 0),
+    ]
+    for earlier in (None, EarlierRun()):
+        last = resumed(earlier, inputs, **AT_HOME)[1][-1]
+        assert HOME.step_to(last.place.fix, 0.0) == pytest.approx(500.0, abs=2.0)
+
+
 @pytest.fixture
 def saved_file(tmp_path):
     saved = fly(samples(10), initial_fix=(47.0, 8.0)).localizer.snapshot()
@@ -197,6 +226,27 @@ def test_only_a_folder_that_no_node_has_used_is_a_first_start(saved_file):
     path.with_name("a file").touch()
     blocked = state_file(path.with_name("a file") / "state.json")
     assert blocked.take(0) == EarlierRun() and "a file" in blocked.problem
+
+
+def test_a_run_that_the_clock_has_just_ended_does_not_stop_the_saving(saved_file):
+    path, saved = saved_file
+    file = state_file(path)
+    file.save(EarlierRun())
+    time.sleep(0.1)
+    file.save(saved._replace(aloft_above_m=7.0))
+    file.close()
+    assert from_text(path.read_text(), LocalizerSettings()).aloft_above_m == 7.0
+
+
+@pytest.mark.parametrize("step_s", [0, -5, 5])
+def test_a_clock_that_was_set_during_the_gap_loses_the_place(saved_file, monkeypatch, step_s):
+    (path, saved), now = saved_file, time.time_ns
+    file = state_file(path)
+    file.save(saved._replace(checkpoint=replace(saved.checkpoint, stamp=now())))
+    file.close()
+    monkeypatch.setattr(time, "time_ns", lambda: now() + step_s * m.SECOND)
+    found = state_file(path).take(now() + m.SECOND)
+    assert (found.checkpoint is None) == bool(step_s)
 
 
 def test_a_second_node_neither_reads_nor_writes_the_firsts_file(saved_file):

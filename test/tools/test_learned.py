@@ -21,6 +21,8 @@ uav1:
     ros__parameters: {max_width: 640}
   camera:
     ros__parameters: {map: key, size: {width: 640}, gains: [1.5, 2.0], initial_fix: yes}
+/usb:
+  ros__parameters: {serial: "08123456", axis: 'y', address: 0x1F, mode: 010}
 """
 PLAIN = "signing_key_file: key\nmax_width: 640\nfocal_scale: 1.01\ninitial_fix: [47, 8]\n"
 
@@ -44,4 +46,6 @@ def test_only_what_was_learned_and_what_is_of_one_flight_changes(tmp_path, text)
     if text is FOR_ROS:
         written = yaml.safe_load((result.folder / "learned.yaml").read_text())
         assert written["/uav1/camera"] == yaml.safe_load(text)["uav1"]["camera"]
+        as_typed = 'serial: "08123456"', "axis: 'y'", "address: 0x1F", "mode: 010"
+        assert "\n    ".join(as_typed) in (result.folder / "learned.yaml").read_text()
         assert written["/**"] == {"ros__parameters": {"use_sim_time": False}}

@@ -150,7 +150,7 @@ def test_a_damaged_part_of_the_map_is_named_and_passed_over(tmp_path):
 @pytest.mark.parametrize("scale", [1e-3, 1e-2])
 def test_from_the_ground_the_map_is_too_coarse(tmp_path, scale):
     query = next(queries(ground(0)))[0]
-    query = query._replace(pose=query.pose._replace(depth_m=scale * DEPTH_M))
+    query = query._replace(map_pose=query.map_pose._replace(depth_m=scale * DEPTH_M))
     assert matcher_of(ground(0), tmp_path).answer(query).map_fix is Miss.TOO_COARSE
 
 

@@ -1,5 +1,6 @@
 """Runs the filter, drops a source that has stopped being true, and takes back what it taught."""
 
+from functools import partial
 from math import sqrt
 
 from ptctr_vio.camera.lens import Lens
@@ -92,10 +93,11 @@ class Supervisor:
         has_missed = not self._monitor.trusts["gps"].last.is_fused
         return self.is_gps_distrusted or has_missed or self.margin_m > 0.0
 
-    def begin_at_rest(self) -> None:
+    def begin_at_rest(self, position: complex) -> None:
         """A start that had no place has proved to be on the ground, so a new flight begins."""
         self._monitor.trusts["gps"].restore(self.state.frame.stamp)
-        self._monitor.history.rerun(self.state.frame.stamp, amend=gps.take_initial_fix)
+        amend = partial(gps.take_initial_fix, position=position)
+        self._monitor.history.rerun(self.state.frame.stamp, amend=amend)
 
     def replace(self, state: State) -> None:
         """Go on from a state that the frames did not lead to, and never back beyond it."""

@@ -50,8 +50,11 @@ class Trust:
 
     @property
     def verdict(self) -> Verdict:
-        lapse, offset = self.lapse and self.lapse.name, complex(self._lie_m or self.last.value)
-        return Verdict(lapse, self.onset, self.proof, offset, self.last.ratio, self._has_lied)
+        """A position that has just jumped is not given the benefit of a wider covariance."""
+        has_jumped = self._refusals and self._was_sudden and self.source.gives & Gives.POSITION
+        lapse = self.lapse or (Lapse.JUMP if has_jumped else None)
+        offset, ratio = complex(self._lie_m or self.last.value), self.last.ratio
+        return Verdict(lapse and lapse.name, self.onset, self.proof, offset, ratio, self._has_lied)
 
     @property
     def is_contested(self) -> bool:

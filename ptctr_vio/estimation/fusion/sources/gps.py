@@ -3,8 +3,6 @@
 from cmath import phase
 from math import exp, inf, sqrt
 
-import numpy as np
-
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.geodesy import Anchor, Fix
 from ptctr_vio.estimation.fusion import layout as at
@@ -106,14 +104,13 @@ class Gps(Source):
         return min(abs(state.step) / PROOF_M, 1.0 / PROOF_STEPS)
 
 
-def take_initial_fix(state: State) -> None:
-    """It is the place of this frame, however well the position in the world is known."""
+def take_initial_fix(state: State, position: complex) -> None:
     settings = state.settings
     if any(settings.initial_fix):
-        state.anchor = Anchor(state.position, Fix(*settings.initial_fix))
+        state.anchor = Anchor(position, Fix(*settings.initial_fix))
         stated_m, rough_m = settings.initial_fix_error, ROUGH_FIX_M * settings.finds_itself
-        noise = np.eye(2) * (rough_m if stated_m is None else stated_m) ** 2
-        state.x.redefine(at.ORIGIN, np.zeros(2), -np.eye(2, len(state.x), at.EAST), noise)
+        for index in (at.ORIGIN_EAST, at.ORIGIN_NORTH):
+            state.x.walk(index, (rough_m if stated_m is None else stated_m) ** 2)
 
 
 def _open(state: State, fix: m.Gps) -> bool:
