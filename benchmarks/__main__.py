@@ -9,29 +9,22 @@ from importlib import import_module
 from importlib.metadata import distributions
 from pathlib import Path
 
-from benchmarks.common import OUT
+from harness.folders import OUT
 
-PARTS = (
-    *(
-        "yardstick",
-        "drone",
-        "accuracy",
-        "flights",
-        "faults",
-        "ground",
-        "ground_cost",
-        "ground_live",
-    ),
-    *("maps_low", "maps", "cold_start", "map_cost", "closed_loop", "rivals"),
-    *("budget", "importing", "dji", "cards", "solver", "frames", "replay", "tracker", "onboard"),
-    *("chain", "instructions"),
-)
+FOLDERS = {
+    "errors": "yardstick drone accuracy flights faults budget importing dji cards",
+    "places": "ground ground_cost ground_live maps_low maps cold_start map_cost",
+    "autopilots": "closed_loop",
+    "odometry": "rivals",
+    "speed": "solver frames replay tracker onboard chain instructions",
+}
+PARTS = {part: folder for folder, parts in FOLDERS.items() for part in parts.split()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
-    parts = parser.parse_args().parts or PARTS
+    parts = parser.parse_args().parts or list(PARTS)
     if unknown := set(parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
@@ -42,7 +35,7 @@ def main() -> None:
     OUT.mkdir(parents=True, exist_ok=True)
     with (OUT / f"{parts[0]}.md").open("w") as file:
         print(_machine(), end="\n\n")
-        for text in import_module(f"benchmarks.{parts[0]}").run():
+        for text in import_module(f"benchmarks.{PARTS[parts[0]]}.{parts[0]}").run():
             for stream in (sys.stdout, file):
                 print(text, file=stream, flush=True)
 

@@ -2,11 +2,11 @@
 
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 
+from harness.folders import ROOT, SHARED
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.localizer import Localizer
@@ -15,8 +15,6 @@ from ptctr_vio.places.query import Query
 from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import scenario_from
 
-ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared"
 RELEASED = ROOT / "test" / "released"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not at hand")
 

@@ -32,6 +32,12 @@ def positions(table: np.ndarray) -> Points:
     return table["east_m"] + 1j * table["north_m"]
 
 
+def normalised_squares(error: Points, east: Floats, north: Floats, both: Floats) -> Floats:
+    """e' inverse(P) e, the NEES."""
+    squares = north * error.real**2 + east * error.imag**2 - 2.0 * both * error.real * error.imag
+    return squares / (east * north - both**2).clip(1e-30)
+
+
 def compare(run: Run) -> Errors | None:
     frames, poses = _truth_at_frames(run)
     if len(frames) == 0:
@@ -43,7 +49,6 @@ def compare(run: Run) -> Errors | None:
     # Where the truth begins late, the estimate may not have had its scale at that moment.
     error -= error[0 if frames[0] == 0 else np.argmax(ee + nn <= 4.0 * np.min(ee + nn))]
     along = ee * heading.real**2 + nn * heading.imag**2 + 2.0 * en * heading.real * heading.imag
-    squares = nn * error.real**2 + ee * error.imag**2 - 2.0 * en * error.real * error.imag
     is_step = np.diff(run.frames.stamps[frames]) > 0
     return Errors(
         frames,
@@ -52,7 +57,7 @@ def compare(run: Run) -> Errors | None:
         error,
         error / heading,
         np.sqrt(along.clip(0.0)) + 1j * np.sqrt((ee + nn - along).clip(0.0)),
-        squares / (ee * nn - en**2).clip(1e-30),
+        normalised_squares(error, ee, nn, en),
         np.concatenate([[0.0], np.cumsum(np.abs(np.diff(truth)) * is_step)]),
     )
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from benchmarks.paper_system import paper_system
+from harness.paper.paper_system import paper_system
 from ptctr_vio.camera.lens import Lens, Optics
 from ptctr_vio.camera.projection import body_from_camera
 from ptctr_vio.core import rotations

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from flying import altered, fly, outage, samples, seconds, through
 
-from benchmarks.faults import FAULTS, flown
+from harness.flights.lies import FAULTS, flown
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.rotations import product
 from ptctr_vio.estimation.fusion.stuck import StuckTest

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import rosen, rosen_der
 
-from benchmarks.problems import Problem, paper_problems
+from harness.paper.problems import Problem, paper_problems
 from ptctr_vio.solver import minimize
 
 METHODS = pytest.mark.parametrize("method", ["dense", "sparse"])

@@ -4,7 +4,7 @@ import pytest
 @pytest.fixture
 def rig():
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
-    from benchmarks.rig import Rig
+    from harness.nodes.rig import Rig
 
     with Rig() as rig:
         yield rig

@@ -6,9 +6,9 @@ from flying import seconds
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
-from benchmarks.circuits import circuit, pictured
-from benchmarks.live import Live, position
-from benchmarks.rig import Rig
+from harness.flights.circuits import circuit, pictured
+from harness.nodes.live import Live, position
+from harness.nodes.rig import Rig
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.messages.decode import stamp_of

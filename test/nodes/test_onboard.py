@@ -17,7 +17,7 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from test_sim import holds_signals
 
-from benchmarks.stand_in import REMAPS, StandIn, flight_of
+from harness.nodes.stand_in import REMAPS, StandIn, flight_of
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import quaternion_of, stamp_of
 

@@ -92,7 +92,7 @@ def test_a_video_and_its_log_become_a_report_or_name_what_they_need(run, tmp_pat
             *arguments, status=2
         )
         return
-    from benchmarks.filming import film, motion
+    from harness.flights.filming import film, motion
 
     film(motion(PLANE), 187.263, 15.0, tmp_path / "a.mkv", rate_hz=5.0)
     run(*arguments, "--offset", 187.263)
@@ -114,7 +114,7 @@ def test_a_ulog_is_read_or_names_what_it_needs():
 def test_the_autopilot_node_reads_a_link():
     from mavlinking import Peer, heartbeat, message
 
-    from benchmarks.rig import Rig
+    from harness.nodes.rig import Rig
 
     with Rig() as rig, Peer() as peer:
         heard = rig.listen("pressure", "sensor_msgs/msg/FluidPressure")

@@ -14,8 +14,8 @@ from rewriting import contents
 from scipy.spatial.transform import Rotation
 from test_logs import dataflash
 
-from benchmarks import dji
-from benchmarks.filming import film, looking, write_video
+from harness.flights import dji
+from harness.flights.filming import film, looking, write_video
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.messages.decode import quaternion_of
 

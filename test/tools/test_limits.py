@@ -11,7 +11,7 @@ from commands import COMMAND
 from disks import needs_mounts, on_disk
 from flying import RELEASED
 
-from benchmarks.filming import write_video
+from harness.flights.filming import write_video
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.importing.recording import Recording
 from ptctr_vio.importing.video import Video

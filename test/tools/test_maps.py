@@ -10,8 +10,9 @@ import rasterio.warp
 from commands import replay, run
 from flying import altered, flown_late, needs_shared, seconds, without
 
-from benchmarks import earth, town
-from benchmarks.valley import CENTRE, MAPS, TRACK, flown, spoiled_map, tracked, valley
+from harness.flights import town
+from harness.flights.valley import CENTRE, MAPS, TRACK, flown, spoiled_map, tracked, valley
+from harness.scoring import fixed_share, on_earth
 from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.geodesy import Fix, offsets
@@ -167,7 +168,7 @@ def test_it_gives_no_place_until_it_has_found_itself(flight, own):
     run = flown(
         [cloud(e) if isinstance(e, m.Jpeg) and seconds(e) < 6 else e for e in samples], **own
     )
-    score = earth.scored(run, ORIGIN)
+    score = on_earth(run, ORIGIN)
     is_placed = np.isfinite(score.errors)
     assert not is_placed[score.seconds < 6].any()
     assert is_placed[score.seconds > 15].all()
@@ -188,7 +189,7 @@ def test_a_cold_start_needs_no_attitude(own, tmp_path):
             file.write(source.read(window=window))
     calm = {"imu": {"rate_hz": 0}, "gps": {"rate_hz": 0}, "duration_s": 40}
     calm["motion"] = FLIGHT["motion"] | {"turbulence_deg": 0.3}
-    score = earth.scored(flown(tracked(FLIGHT | calm, 0), map=tmp_path / "part.tif"), ORIGIN)
+    score = on_earth(flown(tracked(FLIGHT | calm, 0), map=tmp_path / "part.tif"), ORIGIN)
     assert abs(score.errors[-1]) < 30.0
     assert np.nanmax(score.nees) < 2.0 * THREE_SIGMA
 
@@ -232,8 +233,8 @@ def test_the_valley_on_both_satellites_maps():
 @needs_shared
 def test_several_pictures_together_serve_where_one_covers_too_little():
     samples = tracked(valley(120.0, TRACK[2:], gps_s=10, duration_s=70), 0)
-    score = earth.scored(flown(samples, map=MAPS / "landsat8.tif"), CENTRE, 30)
-    assert score.fixes > 0.3
+    score = on_earth(run := flown(samples, map=MAPS / "landsat8.tif"), CENTRE, 30)
+    assert fixed_share(run) > 0.3
     assert np.mean(score.nees < THREE_SIGMA) > 0.9
 
 
@@ -241,8 +242,8 @@ def test_several_pictures_together_serve_where_one_covers_too_little():
 def test_real_video_is_fixed_with_a_wrong_heading_and_from_a_cold_start():
     for gps_s, turn_deg in ((10.0, 10.0), (0.0, 0.0)):
         samples, origin = town.video(gps_s, turn_deg, 110.0, 150.0)
-        score = earth.scored(flown(samples, map=town.MAPS["march"]), origin, 30.0, town.TRUTH_M)
-        assert score.fixes > 0.6
+        score = on_earth(run := flown(samples, map=town.MAPS["march"]), origin, 30.0, town.TRUTH_M)
+        assert fixed_share(run) > 0.6
         assert np.abs(score.errors).max() < 20.0
 
 

@@ -8,23 +8,25 @@ import pytest
 from commands import run
 from flying import SHARED, needs_shared
 
-from benchmarks import outside, yardstick
+from harness.flights import outside
+from harness.flights.denied import Case, outcome
+from harness.scoring import ARROIO_TRUTH_M, GPS_TRUTH_M
 
 pytestmark = [needs_shared, pytest.mark.long]
 
 
-def assert_sound(score, worst_m):
-    assert score.errors_m.max() < worst_m
-    assert np.mean(score.nees < 11.8) >= 0.9
-    assert score.seen_share > 0.9
-    assert not score.blamed
+def assert_sound(flight, worst_m):
+    assert flight.score.errors_m.max() < worst_m
+    assert np.mean(flight.score.nees < 11.8) >= 0.9
+    assert flight.seen_share > 0.9
+    assert not flight.blamed
 
 
 @pytest.mark.parametrize(
     ("folder", "count", "options", "gps_s", "truth_m", "worst_m"),
     [
-        ("arroio/frames", 70, ("--fov", 86.2), 40, yardstick.ARROIO_TRUTH_M, 25.0),
-        ("photos/caliterra", 45, (), 77, yardstick.GPS_TRUTH_M, 40.0),
+        ("arroio/frames", 70, ("--fov", 86.2), 40, ARROIO_TRUTH_M, 25.0),
+        ("photos/caliterra", 45, (), 77, GPS_TRUTH_M, 40.0),
     ],
 )
 def test_real_pictures(tmp_path, folder, count, options, gps_s, truth_m, worst_m):
@@ -32,14 +34,14 @@ def test_real_pictures(tmp_path, folder, count, options, gps_s, truth_m, worst_m
     for photo in sorted((SHARED / folder).glob("*.jpg"))[:count]:
         shutil.copy(photo, tmp_path / "card")
     run("import", tmp_path / "card", *options, "--out", tmp_path / "bag")
-    case = yardstick.Case(partial(outside.recorded, tmp_path / "bag"), gps_s, truth_m)
-    assert_sound(yardstick.score(case), worst_m)
+    case = Case(partial(outside.recorded, tmp_path / "bag"), gps_s, truth_m)
+    assert_sound(outcome(case), worst_m)
 
 
 @pytest.mark.parametrize("absent", ["range", "airspeed"])
 def test_the_independent_wing(tmp_path, absent):
     drone = outside.independent("drone")
     drone.write(drone.flight(0, 480), tmp_path / "bag", ("range", "airspeed"))
-    case = yardstick.Case(partial(outside.recorded, tmp_path / "bag"), absent=(absent,))
-    score = yardstick.score(case)
-    assert_sound(score, 0.015 * score.flown_m)
+    case = Case(partial(outside.recorded, tmp_path / "bag"), absent=(absent,))
+    flight = outcome(case)
+    assert_sound(flight, 0.015 * flight.flown_m)

@@ -70,3 +70,8 @@ def test_a_library_that_is_too_old_is_named_with_its_line(monkeypatch):
     )
     with pytest.raises(InputError, match=needs):
         libraries.require("a video", "av", "rosbags")
+
+
+def test_the_tests_import_no_benchmark():
+    imports = re.compile(r"(?m)^\s*(from|import) benchmarks")
+    assert not [each.name for each in ROOT.glob("test/**/*.py") if imports.search(each.read_text())]

@@ -15,8 +15,8 @@ from rasterio.enums import ColorInterp
 from rasterio.transform import from_origin
 from rasterio.warp import Resampling, calculate_default_transform, reproject
 
-from benchmarks.map_cost import mosaic
-from benchmarks.valley import CENTRE, MAPS
+from harness.flights.mosaic import mosaic
+from harness.flights.valley import CENTRE, MAPS
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.places.maps.grid import Grid

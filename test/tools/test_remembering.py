@@ -8,8 +8,8 @@ import pytest
 from commands import replay, run
 from flying import SHARED, flown_late, needs_shared, seconds, shifted, without
 
-from benchmarks import circuits, ground, outside
-from benchmarks.circuits import SQUARE, circuit, outcome, pictured, saved
+from harness.flights import circuits, outside
+from harness.flights.circuits import SQUARE, circuit, outcome, pictured, saved
 from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.geodesy import Fix
@@ -152,5 +152,5 @@ def test_a_real_survey_holds_without_gps(tmp_path):
 def test_a_real_survey_is_found_again_with_no_gps_and_no_start(tmp_path):
     bag = seneca(tmp_path, [*range(16), *range(70, 78)])
     samples = list(outside.recorded(bag))
-    photos, errors_m, nees = ground.flown_again(samples, 16)
-    assert photos <= 5 and np.sqrt(np.mean(errors_m**2)) < 10.0 and nees.max() < 11.8
+    photos, score = circuits.flown_again(samples, 16)
+    assert photos <= 5 and score.rms_m < 10.0 and score.nees.max() < 11.8

@@ -7,8 +7,8 @@ import yaml
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
-from benchmarks.euroc import export
-from benchmarks.score import score
+from harness.peers.euroc import export
+from harness.peers.trajectory import score
 from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import open_bag
 from ptctr_vio.bags.writer import write_bag

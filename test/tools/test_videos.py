@@ -7,8 +7,7 @@ from commands import replay, run
 from flying import SHARED, needs_shared
 from rewriting import contents
 
-from benchmarks.filming import film, motion, retimed, stabilised
-from benchmarks.importing import offset_in
+from harness.flights.filming import film, motion, offset_in, retimed, stabilised
 
 pytestmark = [needs_shared, pytest.mark.xdist_group("videos"), pytest.mark.long]
 PLANE, COPTER = SHARED / "logs" / "arduplane.tlog", SHARED / "logs" / "arducopter.bin"

@@ -1,0 +1,1 @@
+"""Real autopilots in their simulators, in closed loop."""

@@ -1,0 +1,1 @@
+"""How far off it is, and whether it knows."""

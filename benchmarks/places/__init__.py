@@ -1,0 +1,1 @@
+"""Remembered ground and maps."""

@@ -1,0 +1,1 @@
+"""Flights to judge by: recorded, rendered, or simulated by others."""

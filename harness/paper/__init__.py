@@ -1,0 +1,1 @@
+"""The paper's problems, written out in full."""

@@ -1,0 +1,1 @@
+"""What another odometry system needs in order to be compared."""
