@@ -106,6 +106,7 @@ def test_bad_messages_are_dropped_counted_and_logged_once(rig):
     huge = replace(seen, ids=np.arange(150_000), pixels=np.zeros(150_000, complex))
     feed.send([m.Altitude(seen.stamp, float("nan"))] * 20)
     feed.outputs["landmarks"].publish(malformed)
+    rig.wait(lambda: "landmarks: " in rig.log())  # The large ones would crowd it out of the queue.
     for _ in range(100):  # Best effort may lose a message this large.
         if "larger than 2 MB" not in rig.log():
             feed.send([huge])
