@@ -1,10 +1,19 @@
 import re
 from pathlib import Path
 
-from setuptools import find_packages, setup
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
 
 NAME = "ptctr_vio"
 VERSION = re.search(r'__version__ = "(.+)"', Path(NAME, "__init__.py").read_text())[1]
+
+KERNELS = Extension(
+    "*",
+    [f"{NAME}/estimation/geometry/*.pyx"],
+    define_macros=[("CYTHON_CCOMPLEX", "0")],  # C's own complex product is slow.
+    extra_compile_args=["-O2", "-g0"],
+)
+AS_IN_C = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True, "infer_types": True}
 
 
 def shared(folder, pattern):
@@ -18,6 +27,9 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    ext_modules=cythonize(
+        KERNELS, build_dir="build", language_level=3, compiler_directives=AS_IN_C
+    ),
     package_data={
         NAME: ["py.typed", "simulation/scenarios/*.yaml", "evaluation/*.j2", "evaluation/*.js"]
     },

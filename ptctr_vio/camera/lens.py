@@ -25,16 +25,6 @@ class Optics(NamedTuple):
     def gain(self, calibrated: Points) -> Floats:
         return self.stretch(np.abs(calibrated)) / self.focal_scale
 
-    def derivatives(self, ideal: Points, calibrated: Points) -> Points:
-        """Of a point's misfit: by a share of the focal length, and by both radial terms.
-
-        They are taken at the ideal point, which does not share the measured one's noise.
-        """
-        raw = ideal / self.gain(calibrated)
-        squares = np.abs(raw) ** 2
-        by_barrel = -raw * squares / self.focal_scale
-        return np.array([ideal, by_barrel, by_barrel * squares])
-
 
 class Lens:
     """Inverts the radial distortion by a table, and the tangential by iteration."""

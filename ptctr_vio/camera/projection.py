@@ -23,8 +23,8 @@ def body_from_camera(mount_deg: tuple[float, float, float]) -> Quaternion:
 
 
 def rays_of(points: Points, rotation: Floats) -> Floats:
-    across, axis = _axes(rotation)
-    return (across.conj() * points).real + axis
+    right, down, axis = rotation.T[..., None]
+    return right * points.real + down * points.imag + axis
 
 
 def meets_ground(rays: Floats) -> np.ndarray:
@@ -42,23 +42,3 @@ def paired_slopes(lens: Lens, *views: tuple[Landmarks, Quaternion]) -> Points:
     points = [lens.undistort(each.pixels[at]) for (each, _), at in zip(views, shared, strict=True)]
     rays = rays_of(np.array(points), np.array([as_matrix(each) for _, each in views]))
     return -slopes_of(rays[..., meets_ground(rays).all(axis=0)])
-
-
-def project(directions: Floats, rotation: Floats) -> tuple[Points, Points]:
-    """The points, and their derivatives by the directions."""
-    across, axis = _axes(rotation)
-    nearness = 1.0 / np.maximum((directions * axis).sum(axis=0), 1e-3)
-    points = (directions * across).sum(axis=0) * nearness
-    return points, (across - points * axis) * nearness
-
-
-def by_turn(points: Points, rotation: Floats) -> Points:
-    """The points' derivatives by a turn of the camera about the world's axes."""
-    across, axis = _axes(rotation)
-    return 1j * across + points * ((points * across.conj()).imag - 1j * axis)
-
-
-def _axes(rotation: Floats) -> tuple[Points, Floats]:
-    """The camera's x + i y axes, and its optical axis."""
-    axes = rotation.T[..., None]
-    return axes[0] + 1j * axes[1], axes[2]

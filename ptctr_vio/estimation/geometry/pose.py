@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from ptctr_vio.camera.projection import by_turn, project, rays_of, slopes_of
+from ptctr_vio.camera.projection import rays_of, slopes_of
 from ptctr_vio.core.measurements import Floats, Points, Quaternion
 from ptctr_vio.core.rotations import as_matrix, from_turn, product, turn_between
 from ptctr_vio.estimation.geometry import ransac
+from ptctr_vio.estimation.geometry._pose import accumulate, linearize
 from ptctr_vio.estimation.geometry.triangulation import Cloud
 from ptctr_vio.estimation.geometry.window import Mask
 
@@ -128,23 +129,20 @@ def _fit(
         noise._replace(variance=min(noise.variance, most**2)),
         rays_of(points, as_matrix(rotation)),
     )
-    aided = UNAIDED + np.r_[0.0, 0.0, 1.0 / np.add(guess.variances, 1e-12)]
+    aided = UNAIDED + np.array([0.0, 0.0, *(1.0 / (each + 1e-12) for each in guess.variances)])
     spread = 1.0 + (rays[2] / (1.0 + offset[2])) ** 2 / cloud.weight  # In pixel noises squared.
 
     scale = 0.0  # Of the loss. It starts wide, and narrows to the noise.
     for _ in range(MAX_ITERATIONS):
-        terms, slide = _linearize(cloud, points, offset, as_matrix(rotation))
-        terms /= np.sqrt(spread)
-        scale = scale or max(2.0 * np.sort(np.abs(terms[-1, counts])).item(count // 4), noise.sigma)
-        terms.real /= np.sqrt(1.0 + slide * cloud.variances(scale) / (spread * scale**2))
-        squares = np.abs(terms[-1] / scale) ** 2
-        inliers, variance = squares < GATE, _variance(terms[-1, counts].imag, squares[counts])
-        rows = (terms * (counts * GATE / (GATE + squares) / scale)).view(
-            float
-        )  # Geman and McClure's loss.
+        terms, slides = linearize(cloud, points, offset, as_matrix(rotation))
+        if not scale:
+            misfits = np.sort((np.abs(terms[-1]) / np.sqrt(spread))[counts])
+            scale = max(2.0 * misfits.item(count // 4), noise.sigma)
+        slid = slides * cloud.variances(scale)
+        moments, inliers, variance = accumulate(terms, spread, slid, counts, scale, GATE)
 
         errors = 0.0, 0.0, offset[2] - guess.climb, *turn_between(guess[0], rotation)
-        options = _steps(rows.dot(rows.T), np.array(errors), aided, count)
+        options = _steps(moments, np.array(errors), aided, count)
         _, change, covariance, size, is_aided = min(options, key=lambda each: each.cost)
         offset, rotation = offset + change[:3], product(from_turn(*change[3:].tolist()), rotation)
         kept, is_aided = int(inliers[counts].sum()), is_aided and guess.variances[1] < VAGUE**2
@@ -170,30 +168,6 @@ def _fit(
         learned,
         variance,
     )
-
-
-def _linearize(
-    cloud: Cloud, points: Points, offset: Floats, rotation: Floats
-) -> tuple[Points, Floats]:
-    """Each point's six derivatives and its misfit, as along + i across its epipolar line.
-
-    Also the square of how far a unit of inverse depth slides it along that line.
-    """
-    expected, by_direction = project(cloud.directions(offset), rotation)
-    slide = by_direction[0] * cloud.lever.real + by_direction[1] * cloud.lever.imag
-    slide -= offset.dot(by_direction) + 1e-12
-    terms = -cloud.inverse_depths * by_direction, by_turn(expected, rotation), [points - expected]
-    size = np.abs(slide)
-    return np.concatenate(terms) * (size / slide), size**2
-
-
-def _variance(across: Floats, squares: Floats) -> float:
-    """Nearly right matches pass any gate, and plain squares would widen it without end.
-
-    Gaussian weights of twice the variance shrink true noise by a known third.
-    """
-    weights = np.exp(-0.25 * squares) + 1e-30
-    return 1.5 * float(weights.dot(across * across) / weights.sum())
 
 
 def _steps(moments: Floats, errors: Floats, aided: Floats, count: int) -> list[_Option]:

@@ -6,10 +6,8 @@ the unit is that camera's mean height over its landmarks.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from ptctr_vio.camera.projection import rays_of, slopes_of
 from ptctr_vio.core.measurements import Floats, Points
+from ptctr_vio.estimation.geometry._triangulation import regress
 from ptctr_vio.estimation.geometry.window import Window
 
 RELIEF = 0.25  # One sigma of an inverse depth before any parallax. Physical: trees, from 50 m up.
@@ -52,15 +50,7 @@ def triangulate(
     views: Window, points: Points, offsets: Floats, ground: Plane, noise: float
 ) -> Cloud:
     """Least squares on slope - inverse_depth * lever = the ray's own slope, for every view."""
-    rays = rays_of(points, views.rotations)
-    seen, (east, north, up) = slopes_of(rays), offsets.T[..., None]
-    levers = east + 1j * north + seen * up
-    weights = views.seen * (rays[2] / np.maximum(1.0 + up, 0.1)) ** 2 + 1e-12
-    weight = weights.sum(axis=0)
-    slope, lever = (weights * seen).sum(axis=0) / weight, (weights * levers).sum(axis=0) / weight
-    levers -= lever
-    weighted = weights * levers.conj()
-    parallax, pull = (weighted * levers).real.sum(axis=0), (weighted * seen).real.sum(axis=0)
+    (slope, lever), (weight, parallax, pull) = regress(points, views.seen, views.rotations, offsets)
     is_real = parallax > (LEAST_PARALLAX * noise) ** 2
     parallax, pull, prior = parallax * is_real, pull * is_real, (noise / RELIEF) ** 2
     inverse_depths = (prior * ground.inverse_depths(slope) - pull) / (prior + parallax)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptctr_vio.camera.lens import Optics
-from ptctr_vio.camera.projection import by_turn, rays_of
 from ptctr_vio.core.measurements import Floats, Points
+from ptctr_vio.estimation.geometry._triangulation import without_shutter
 
 Mask = NDArray[np.bool_]
 
@@ -50,14 +50,5 @@ class Window(NamedTuple):
     def corrected(self, optics: Optics) -> Points:
         """The points as an ideal camera with a global shutter would have them."""
         points = self.points * optics.gain(self.points)
-        return (
-            points - optics.readout_s * self.skews(points, optics) if optics.readout_s else points
-        )
-
-    def skews(self, points: Points, optics: Optics) -> Points:
-        """How far a readout of one second moves each point, on level ground."""
-        velocity, rate = self.twists.T[:3, :, None], self.twists.T[3:, :, None]
-        nearness = -rays_of(points, self.rotations)[2]
-        moving = nearness * (points * velocity[2] - velocity[0] - 1j * velocity[1])
-        turning = (by_turn(points, np.eye(3)[None]) * rate).sum(axis=0)
-        return optics.rows * points.imag * (moving + turning)
+        without_shutter(points, self.rotations, self.twists, optics.readout_s * optics.rows)
+        return points
