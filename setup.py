@@ -13,7 +13,13 @@ KERNELS = Extension(
     define_macros=[("CYTHON_CCOMPLEX", "0")],  # C's own complex product is slow.
     extra_compile_args=["-O2", "-g0"],
 )
-AS_IN_C = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True, "infer_types": True}
+AS_IN_C = {
+    "language_level": 3,
+    "boundscheck": False,
+    "wraparound": False,
+    "cdivision": True,
+    "infer_types": True,
+}
 
 
 def shared(folder, pattern):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ptctr_vio.core.geodesy import Fix, offsets
-from ptctr_vio.core.measurements import SECOND, Floats, Points
-from ptctr_vio.evaluation.metrics import THREE_SIGMA, compare, normalised_squares
+from ptctr_vio.core.measurements import SECOND, THREE_SIGMA, Floats, Points
+from ptctr_vio.evaluation.metrics import compare, normalised_squares
 from ptctr_vio.evaluation.run import Run
 
 GPS_TRUTH_M, ARROIO_TRUTH_M = 3.0, 7.0  # One sigma of the truth's own error, east and north.

@@ -6,9 +6,10 @@ import numpy as np
 
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core import measurements as m
+from ptctr_vio.core.measurements import THREE_SIGMA
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.localizer import Localizer
-from ptctr_vio.evaluation.metrics import THREE_SIGMA, compare
+from ptctr_vio.evaluation.metrics import compare
 from ptctr_vio.evaluation.run import Run
 from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import scenario_from

@@ -3,10 +3,10 @@
 from math import isfinite, sqrt
 from typing import NamedTuple
 
-from ptctr_vio.autopilot.velocity import Multicopter, Step, Wing
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.geodesy import Fix
-from ptctr_vio.core.measurements import Track
+from ptctr_vio.core.measurements import Airframe, Track
+from ptctr_vio.core.motion import Predictor
 
 OLDEST = 3 * m.SECOND
 DATUM_GAIN = 0.02
@@ -27,17 +27,15 @@ class Solution(NamedTuple):
 class Receiver:
     def __init__(self) -> None:
         self._track: Track | None = None
-        self._wing, self.multicopter = Wing(), Multicopter()
+        self._middle = 0  # Of its step, which is when the aircraft had that step's mean velocity.
+        self._predictor, self.dynamics = Predictor(), m.Dynamics()
         self._gps: m.Gps | None = None
         self._up_m = 0.0  # By the autopilot's barometer.
         self._datum_m: float | None = None  # The height above the sea, less that.
 
     def hear(self, sample: m.Stamped) -> None:
         if type(sample) is m.Attitude and isfinite(sum(sample.world_from_body)):
-            self._wing.hear(sample)
-            self.multicopter.hear(sample)
-        elif isinstance(sample, m.Airspeed) and isfinite(sample.mps):
-            self._wing.airspeed_mps = sample.mps
+            self._predictor.hear(sample)
         elif isinstance(sample, m.Pressure) and isfinite(sample.pascals):
             self._up_m = sample.height_m
         elif isinstance(sample, m.Gps) and sample.fix.is_valid:
@@ -48,10 +46,7 @@ class Receiver:
         if not (track.fix.is_valid and all(abs(each) < 1e12 for each in numbers)):
             return
         length = min(max(track.stamp - self._track.stamp, 0), OLDEST) if self._track else 0
-        step = Step(track.stamp - length // 2, track.velocity_mps, abs(track.velocity_variance))
-        self._track = track
-        self._wing.take(step)
-        self.multicopter.take(step)
+        self._track, self._middle = track, track.stamp - length // 2
         if self._gps and abs(self._gps.stamp - track.stamp) < m.SECOND:
             datum_m = self._gps.above_sea_m - self._up_m
             known_m = datum_m if self._datum_m is None else self._datum_m
@@ -62,13 +57,14 @@ class Receiver:
         track = self._track
         if track is None or abs(now - track.stamp) > OLDEST:
             return None
-        aircraft, age_s = (
-            self._wing if has_wings else self.multicopter,
-            (now - track.stamp) / m.SECOND,
+        dynamics, age_s = self._dynamics(has_wings), (now - track.stamp) / m.SECOND
+        (before, *_), (way, velocity, gained) = (
+            self._predictor.predict(dynamics, track.velocity_mps, self._middle, until)
+            for until in (track.stamp, now)
         )
-        halfway, (velocity, speed_sigma) = map(aircraft.at, ((track.stamp + now) // 2, now))
+        speed_sigma = sqrt(abs(track.velocity_variance) + gained)
         return Solution(
-            track.fix.moved(halfway.mps * age_s, self._up_m),
+            track.fix.moved(way - before, self._up_m),
             self._up_m + (self._datum_m or 0.0),
             velocity,
             track.climb_mps,
@@ -76,3 +72,9 @@ class Receiver:
             UNKNOWN_DATUM_M if self._datum_m is None else HEIGHT_SIGMA_M,
             speed_sigma,
         )
+
+    def _dynamics(self, has_wings: bool) -> m.Dynamics:
+        """The autopilot knows its airframe before the localizer has seen it hover."""
+        if self.dynamics.airframe is Airframe.STANDING:
+            return self.dynamics
+        return self.dynamics._replace(airframe=Airframe.WING if has_wings else Airframe.MULTICOPTER)

@@ -6,6 +6,7 @@ Stamps are whole nanoseconds, so that no route through files or topics rounds th
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum
 from math import nan, pi
 from typing import ClassVar, NamedTuple
 
@@ -17,6 +18,7 @@ from ptctr_vio.core.geodesy import Fix, Place
 SECOND = 1_000_000_000
 MAX_LANDMARKS = 10_000
 ANY_HEADING = pi**2 / 3.0  # The variance of a heading that may be anywhere on the circle.
+THREE_SIGMA = 11.83  # The normalised squared error that 99.73% stay below, in two dimensions.
 
 Floats = NDArray[np.floating]
 Points = NDArray[np.complexfloating]
@@ -195,6 +197,31 @@ class Track(NamedTuple):
     velocity_variance: float
 
 
+class Airframe(str, Enum):
+    """Which motion model applies."""
+
+    STANDING = "standing"
+    WING = "wing"  # Or anything else that has so far flown along its nose.
+    MULTICOPTER = "multicopter"
+    UNKNOWN = "unknown"  # No attitude is reported.
+
+
+class Dynamics(NamedTuple):
+    """What the filter has learned for the motion model of `motion.py`."""
+
+    airframe: Airframe = Airframe.UNKNOWN
+    heading: complex = 1 + 0j  # What turns the reported attitude's axes into the world's.
+    wind_mps: complex = 0j
+    push: complex | None = None  # Mostly the wind's, in m/s^2. None takes the flight to be steady.
+    drag: float = 0.3  # In 1/s. Physical: a small multicopter leans by 20 degrees at 12 m/s.
+
+
+class MeanVelocity(NamedTuple):
+    horizontal_mps: complex
+    climb_mps: float
+    variance: float  # Of east and north together.
+
+
 @dataclass(frozen=True)
 class Estimate:
     """The state after one frame."""
@@ -211,6 +238,9 @@ class Estimate:
     tilt_variance: float
     heading_variance: float
     velocity_variance: float
+    climb_variance: float
+    mean_velocity: MeanVelocity  # Since the last frame.
+    dynamics: Dynamics
     bias_mps: float
     shared: int  # Landmarks seen in both frames.
     kept: int

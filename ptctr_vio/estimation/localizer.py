@@ -9,11 +9,12 @@ from ptctr_vio.camera.lens import Lens
 from ptctr_vio.configuration.settings import EstimatorSettings, as_ros_values
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import BadMessage
-from ptctr_vio.estimation.fusion import filter, standing
+from ptctr_vio.estimation.fusion import filter
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.checkpoint import Checkpoint, move_origin_here, placed, resumed
 from ptctr_vio.estimation.fusion.estimate import estimate_of, learned
 from ptctr_vio.estimation.fusion.sources import gps
+from ptctr_vio.estimation.fusion.sources.standstill import Standstill
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.inputs.lenses import Lenses
@@ -160,7 +161,7 @@ class Localizer:
     @property
     def is_on_ground(self) -> bool:
         state = self._fusion and self._fusion.state
-        return bool(state and (standing.is_standing(state) or standing.is_resting(state)))
+        return bool(state and state[Standstill].is_on_ground(state))
 
     def intervals(self) -> dict[str, int]:
         return self._synchronizer.intervals()

@@ -11,10 +11,10 @@ from ptctr_vio.camera.lens import Lens
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.geodesy import Fix
+from ptctr_vio.core.motion import USUAL_MPS
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion import sighting
+from ptctr_vio.estimation.fusion.camera import sighting
 from ptctr_vio.estimation.fusion.sources.map_fix import Map
-from ptctr_vio.estimation.fusion.sources.motion import USUAL_MPS
 from ptctr_vio.estimation.fusion.sources.recognition import Recognised
 from ptctr_vio.estimation.fusion.sources.terrain import Terrain
 from ptctr_vio.estimation.fusion.state import GATE, State
@@ -170,12 +170,12 @@ class PlaceClient:
         state, fix, self.keyframes = fusion.state_at(answer.stamp), answer.map_fix, answer.keyframes
         if fix is not None:
             self._map_fix = fix.pose.fix if isinstance(fix, MapFix) else None
-            if state and state.was_fused(Map.name):
+            if state and Map.was_fused(state):
                 self._fixed_at = answer.stamp
                 self._tries["fused"] += 1
             else:
                 self._missed(fix if isinstance(fix, Miss) else Miss.REFUSED)
-        if state and answer.recognitions and state.was_fused(Recognised.name):
+        if state and answer.recognitions and Recognised.was_fused(state):
             self._recognitions += self.recognised_at != answer.stamp
             self.recognised_at = answer.stamp
         for name, each in state.innovations.items() if state else ():

@@ -5,8 +5,13 @@ from math import hypot, inf, pi, sqrt
 
 from ptctr_vio.core.rotations import turn_between
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion import north, sighting
+from ptctr_vio.estimation.fusion.attitude import north
+from ptctr_vio.estimation.fusion.attitude.north import North
+from ptctr_vio.estimation.fusion.camera import sighting
+from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.sources import map_fix
+from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
+from ptctr_vio.estimation.fusion.sources.map_fix import Map
 from ptctr_vio.estimation.fusion.sources.recognition import placing_of
 from ptctr_vio.estimation.fusion.state import GATE, State
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
@@ -25,7 +30,7 @@ class Queries:
         """The map's odometry goes on from any earlier flight's."""
         self.odometry, self._tracked_since, self._slack_m = odometry, 0, 0.0
         self._last: State | None = None
-        self._viewed: tuple[Odometry, State] | None = None  # At the last landmarks.
+        self._viewed: tuple[Odometry, State] | None = None  # At the last picture.
         # Each view that the ground was shown and that may yet be run again: its state and slack.
         self._shown: dict[int, tuple[State, float]] = {}
         self._revised: dict[int, Placing | None] = {}
@@ -37,7 +42,7 @@ class Queries:
         origin = self._viewed if self._viewed and state.seen else (self.odometry, last)
         self.odometry, self._last = _stepped(*origin, state), state
         self._slack_m += _most_drift_m(last or state, state)
-        if state.at_view is None:
+        if state[Camera].frame.stamp == state.frame.stamp:
             self._viewed = self.odometry, state
         if not state.seen:
             self._tracked_since = state.frame.stamp
@@ -60,7 +65,7 @@ class Queries:
             map_pose=map_pose,
             map_prior=map_prior,
             odometry=self.odometry,
-            fused_at=state.mapped[0] if state.mapped else None,
+            fused_at=state[Map].fused_at,
         )
 
     def for_ground(self, fusion: Supervisor, query: Query) -> Query:
@@ -69,7 +74,7 @@ class Queries:
         placings, self._revised, state = self._revised, {}, fusion.state
         if query.view:
             self._shown[query.stamp] = state, self._slack_m
-        revision = Revision(state.era, placings, fusion.take_drags(), state.found_north)
+        revision = Revision(state.world_id, placings, fusion.take_drags(), state[North].found)
         return query._replace(is_for_ground=True, revision=revision)
 
     def slack_m(self, stamp: int) -> float:
@@ -93,7 +98,7 @@ def _placing(state: State, slack_m: float, margin_m: float) -> Placing:
 
 
 def _step_sigma_m(state: State) -> float:
-    return sqrt(state.x.variance(at.STEP_EAST) + state.x.variance(at.STEP_NORTH))
+    return sqrt(state.x.pair_variance(at.STEP_EAST))
 
 
 def _most_drift_m(last: State, state: State) -> float:
@@ -110,7 +115,9 @@ def _stepped(odometry: Odometry, last: State | None, state: State) -> Odometry:
     if last is None:
         return Odometry(position, up, unit, slack + ANOTHER_FLIGHT * abs(unit))
     if state.seen:
-        corrected = turn_between(last.camera, state.camera)[2] - state.turn[2]
+        corrected = (
+            turn_between(last[Camera].rotation, state[Camera].rotation)[2] - state[Camera].turn[2]
+        )
         unit *= rect(state.seen.constraint.growth, -corrected)
     elif state.is_scaled and last.is_scaled:
         unit *= x[at.DEPTH] / last.x[at.DEPTH]
@@ -126,11 +133,11 @@ def _expected_on_map(state: State, margin_m: float) -> tuple[Pose, PoseSigmas]:
     if pose.fix is not None:
         pose = pose._replace(fix=pose.fix.moved(state.x.pair(at.MAP_EAST), 0.0))
     if not state.is_scaled:
-        altitude_m = state.frame.readings.get("altitude", 0.0)
+        altitude_m = Altimeter.read(state) or 0.0
         pose = pose._replace(depth_m=altitude_m if altitude_m > LOWEST_DEPTH_M else USUAL_DEPTH_M)
     return pose, PoseSigmas(
         hypot(prior.position_m, margin_m) if pose.fix else inf,
         prior.scale if state.is_scaled else ANY_SCALE,
         prior.tilt,
-        prior.heading if state.knows_north else pi,
+        prior.heading if state[North].is_known else pi,
     )

@@ -6,16 +6,20 @@ from typing import NamedTuple
 from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.core.rotations import turn_between
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion import standing
+from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.checkpoint import Checkpoint
 from ptctr_vio.estimation.fusion.sources import odometer
+from ptctr_vio.estimation.fusion.sources.air_data import Airspeed
+from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
+from ptctr_vio.estimation.fusion.sources.gps import Gps
+from ptctr_vio.estimation.fusion.sources.range_finder import RangeFinder
+from ptctr_vio.estimation.fusion.sources.standstill import LANDING_M, LIFTED_M, STILL, Standstill
 from ptctr_vio.estimation.fusion.state import State
-from ptctr_vio.estimation.inputs.frame import Grade
 from ptctr_vio.estimation.integrity.doubts import Doubts
 
 AHEAD_S = 1.0  # A saved frame may be this much later than the next run's first.
 WEATHER_S = 3600.0  # After this long, a barometer's readings are of another datum.
-LEAST_FLIGHT_M = standing.LANDING_M + standing.LIFTED_M
+LEAST_FLIGHT_M = LANDING_M + LIFTED_M
 # A sequential test: a still frame adds its seconds, and any other takes away four times as many.
 # A hover, which is still in up to a third of its frames, then never reaches REST_S.
 REST_S, MOST_S, MOTION_WEIGHT = 2.5, 5.0, 4.0
@@ -40,8 +44,8 @@ class EarlierRun(NamedTuple):
 
     def without_place(self, age_s: float = 0.0) -> "EarlierRun":
         """A refusal of GPS still holds, since GPS would otherwise give the next place."""
-        gps = self.doubts.verdicts.get("gps")
-        doubts = Doubts(verdicts={"gps": gps} if gps and gps.lapse else {})
+        gps = self.doubts.verdicts.get(Gps.name)
+        doubts = Doubts(verdicts={Gps.name: gps} if gps and gps.lapse else {})
         return EarlierRun(None, doubts, self.aloft_above_m if abs(age_s) < WEATHER_S else inf)
 
 
@@ -51,7 +55,7 @@ class Rest:
     def __init__(self, first: State, aloft_above_m: float) -> None:
         self.aloft_above_m = aloft_above_m
         self._has_changed_height = self._is_aloft = False
-        self._first_m, self._still_s = first.frame.readings.get("altitude", nan), 0.0
+        self._first_m, self._still_s = _altitude_m(first), 0.0
 
     @property
     def is_at_rest(self) -> bool:
@@ -62,13 +66,13 @@ class Rest:
         return self.is_at_rest and not (self._has_changed_height or self._is_aloft)
 
     def watch(self, state: State) -> None:
-        altitude_m, depth_m = state.frame.readings.get("altitude", nan), state.x[at.DEPTH]
+        altitude_m, depth_m = _altitude_m(state), state.x[at.DEPTH]
         self._has_changed_height |= abs(altitude_m - self._first_m) > LEAST_FLIGHT_M
         if state.seen and state.is_scaled and not isnan(altitude_m):
             is_high = depth_m > 2.0 * LEAST_FLIGHT_M
             self.aloft_above_m = altitude_m - 0.5 * depth_m if is_high else inf
         self._is_aloft = altitude_m > self.aloft_above_m
-        if state.is_scaled and standing.is_resting(state):  # It was seen to land.
+        if state.is_scaled and state[Standstill].is_resting(state):  # It was seen to land.
             self._still_s = MOST_S
         elif _is_still(state):
             self._still_s = min(self._still_s + min(state.dt, 1.0), MOST_S)
@@ -76,20 +80,23 @@ class Rest:
             self._still_s = max(self._still_s - MOTION_WEIGHT * state.dt, -MOST_S)
 
 
+def _altitude_m(state: State) -> float:
+    return nan if (reading := Altimeter.read(state)) is None else reading
+
+
 def _is_still(state: State) -> bool:
     """No input shows a move or a height, and the attitude or the camera could have shown one."""
     frame, step, dt = state.frame, state.seen, min(state.dt, 1.0)
-    has_attitude = frame.body.grade in (Grade.ORDINARY, Grade.STATED)
     rocked = turn_between(state.earlier.body.world_from_body, frame.body.world_from_body)[:2]
-    counted_m, beam = odometer.counted_m(state.earlier, frame), frame.readings.get("range")
+    counted_m, beam = odometer.counted_m(state.earlier, frame), RangeFinder.read(state)
     signs = (
-        not (has_attitude or step),
-        hypot(*rocked) > standing.STILL * dt,
-        not step and frame.readings.get("airspeed", 0.0) > STRONGEST_WIND_MPS,
+        not (frame.body.is_reported or step),
+        hypot(*rocked) > STILL * dt,
+        not step and (Airspeed.read(state) or 0.0) > STRONGEST_WIND_MPS,
         abs(counted_m or 0.0) > 3.0 * state.settings.distance_noise * sqrt(state.dt) + 0.1,
-        beam and beam.metres > standing.LANDING_M,
+        beam and beam.metres > LANDING_M,
         step and step.is_moving and hypot(*step.fit.offset) > STILL_SHIFT * dt,
-        step and hypot(*state.turn) > standing.STILL * dt,
-        step and state.is_scaled and state.x[at.DEPTH] > standing.LANDING_M,
+        step and hypot(*state[Camera].turn) > STILL * dt,
+        step and state.is_scaled and state.x[at.DEPTH] > LANDING_M,
     )
     return not any(signs)

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ptctr_vio.core.measurements import SECOND, Floats, Points
+from ptctr_vio.core.measurements import SECOND, THREE_SIGMA, Floats, Points
 from ptctr_vio.evaluation.run import POSE, SOURCES, STATUSES, Run
 
 SEGMENTS_M = (10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6)
-THREE_SIGMA = 11.83  # The normalised squared error that 99.73% stay below, in two dimensions.
 GPS_GAP = 3 * SECOND  # GPS that is silent for longer than this at the end has ended.
 TRUTH_MARGIN = SECOND // 10  # How far beyond its ends the truth is extrapolated.
 

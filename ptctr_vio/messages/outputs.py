@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from ptctr_vio.core.geodesy import Fix, Place
-from ptctr_vio.core.measurements import SECOND, Estimate
+from ptctr_vio.core.measurements import SECOND, Airframe, Dynamics, Estimate, MeanVelocity
 from ptctr_vio.core.rotations import as_matrix
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import quaternion_of, stamp_of
@@ -13,8 +13,10 @@ from ptctr_vio.messages.encode import Classes, set_pose, set_quaternion, set_xyz
 from ptctr_vio.onboard.extrapolator import Extrapolated
 
 _LEAST_VARIANCE = 1e-9  # A zero would read as "unknown", and cannot be inverted.
-_IN_POSE = ("stamp", "position", "up_m", "world_from_body", "covariance", "velocity_mps")
+_IN_POSE = ("stamp", "position", "up_m", "world_from_body", "covariance")
 _DETAILS = [field.name for field in fields(Estimate) if field.name not in _IN_POSE]
+_ENCODER = json.JSONEncoder(default=lambda pair: {"real": pair.real, "imag": pair.imag})
+_DECODER = json.JSONDecoder(object_hook=lambda it: complex(**it) if "imag" in it else it)
 
 
 class Outputs:
@@ -46,7 +48,7 @@ class Outputs:
         velocity = state.velocity_mps.real, state.velocity_mps.imag, state.climb_mps
         set_xyz(message.twist.twist.linear, *(world_from_body.T @ velocity))
         set_xyz(message.twist.twist.angular, *extrapolated.body_rates)
-        variances = [state.velocity_variance] * 2 + [extrapolated.climb_variance + _LEAST_VARIANCE]
+        variances = [state.velocity_variance] * 2 + [state.climb_variance + _LEAST_VARIANCE]
         covariance = message.twist.covariance.reshape(6, 6)
         covariance[:3, :3] = world_from_body.T * variances @ world_from_body
         message.twist.covariance[21::7] = extrapolated.rate_variance
@@ -72,14 +74,14 @@ class Outputs:
 
     def fix_velocity(self, estimate: Estimate) -> Any:
         message = self._again(topics.TWIST_WITH_COVARIANCE, estimate.stamp)
-        velocity = estimate.velocity_mps
-        set_xyz(message.twist.twist.linear, velocity.real, velocity.imag, estimate.climb_mps)
-        message.twist.covariance[:15:7] = estimate.velocity_variance
+        velocity, climb_mps, variance = estimate.mean_velocity
+        set_xyz(message.twist.twist.linear, velocity.real, velocity.imag, climb_mps)
+        message.twist.covariance[:15:7] = variance
         message.twist.covariance[21] = -1.0  # It holds no rates.
         return message
 
     def details(self, estimate: Estimate) -> Any:
-        values = {name: json.dumps(getattr(estimate, name)) for name in _DETAILS}
+        values = {name: _ENCODER.encode(getattr(estimate, name)) for name in _DETAILS}
         return self.diagnostics(estimate.stamp, "frame", 0, estimate.status, values)
 
     def diagnostics(
@@ -109,21 +111,27 @@ class Outputs:
 
 
 def estimate_from(pose: Any, details: Any) -> Estimate:
-    """Join a frame's two messages. Neither carries the velocity."""
+    """Join a frame's two messages."""
     point, c = pose.pose.pose.position, pose.pose.covariance.tolist()
-    values = {pair.key: json.loads(pair.value) for pair in details.status[0].values}
-    place, map_fix = values.pop("place"), values.pop("map_fix")
     return Estimate(
         stamp=stamp_of(pose),
         position=complex(point.x, point.y),
         up_m=point.z,
         world_from_body=quaternion_of(pose.pose.pose.orientation),
         covariance=(c[0], c[7], c[1]),
-        velocity_mps=0j,
-        place=place and Place(Fix(*place[0]), tuple(place[1]), *place[2:]),
-        map_fix=map_fix and Fix(*map_fix),
-        **values,
+        **details_from(details),
     )
+
+
+def details_from(details: Any) -> dict[str, Any]:
+    values = {pair.key: _DECODER.decode(pair.value) for pair in details.status[0].values}
+    place, map_fix, (airframe, *learned) = values["place"], values["map_fix"], values["dynamics"]
+    return values | {
+        "place": place and Place(Fix(*place[0]), tuple(place[1]), *place[2:]),
+        "map_fix": map_fix and Fix(*map_fix),
+        "mean_velocity": MeanVelocity(*values["mean_velocity"]),
+        "dynamics": Dynamics(Airframe(airframe), *learned),
+    }
 
 
 def _fill_pose(target: Any, state: Estimate) -> None:

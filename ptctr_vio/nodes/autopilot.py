@@ -10,8 +10,9 @@ from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import stamp_of, track
 from ptctr_vio.messages.encode import encode
+from ptctr_vio.messages.outputs import details_from
 from ptctr_vio.nodes.runtime import RosClasses, Shell, input_qos, serve
-from ptctr_vio.onboard.health import GPS_REFUSED, ON_GROUND
+from ptctr_vio.onboard.health import GPS_REFUSED
 
 SEND_EVERY = SECOND // 10  # ArduPilot wants a mean gap under 215 ms.
 SPIN_EVERY_S = 0.025
@@ -37,6 +38,7 @@ class AutopilotNode(Shell):
         self._said = ""
         self._ticked = 0  # The simulator's time when the link was last served.
         for topic, kind, take in (
+            ("localizer/frames", topics.DIAGNOSTICS, self._on_frame),
             ("fix", topics.FIX, self._on_fix),
             ("fix_velocity", topics.TWIST_WITH_COVARIANCE, self._on_velocity),
             ("/diagnostics", topics.DIAGNOSTICS, self._on_health),
@@ -86,6 +88,9 @@ class AutopilotNode(Shell):
             self.get_logger().info(text)
         self._said = text
 
+    def _on_frame(self, details: Any) -> None:
+        self._session.receiver.dynamics = details_from(details)["dynamics"]
+
     def _on_fix(self, fix: Any) -> None:
         self._fix = fix
         self._join()
@@ -104,7 +109,6 @@ class AutopilotNode(Shell):
             if status.name == self._localizer:
                 values = {(each.key, each.value) for each in status.values}
                 self._session.hear_health(ord(status.level), status.message, GPS_REFUSED in values)
-                self._session.receiver.multicopter.is_on_ground = ON_GROUND in values
 
 
 def main() -> int:

@@ -134,7 +134,7 @@ class LocalizerNode(Shell):
             elif now_s - self._ready_s > self._settings.max_delay:
                 self._publish(self._localizer.start_now())
         if corrected := self._localizer.collect():
-            self._extrapolator.take_correction(corrected)
+            self._extrapolator.take_frame(corrected)
         if self.is_in_real_time(self._settings.reliable_inputs):
             self._load.watch(now_s, self.spinner.waited_s)
             self._pace()

@@ -5,19 +5,17 @@ from math import exp
 from typing import NamedTuple
 
 from ptctr_vio.core.measurements import SECOND, Attitude, Estimate
+from ptctr_vio.core.motion import Predictor
 from ptctr_vio.core.rotations import body_rates, product
-from ptctr_vio.estimation.fusion.checkpoint import ACCELERATION
 
 BLEND_S = 0.5  # The time constant in which a correction is taken up.
 # But no faster than this speed, or this share of the aircraft's: GPS may return 500 m away.
 SLEW_MPS, SLEW_SHARE = 5.0, 0.5
-CLIMB_S = 2.0  # The climb rate is averaged over this: an altimeter's differences are noisy.
 
 
 class Extrapolated(NamedTuple):
     state: Estimate
     body_rates: tuple[float, float, float]
-    climb_variance: float
     rate_variance: float
 
 
@@ -28,36 +26,21 @@ class Extrapolator:
         self._measured = 0  # The stamp of the last frame whose step was not a guess.
         self._attitude: Attitude | None = None
         self._rates, self._rate_variance = (0.0, 0.0, 0.0), 1.0
-        self._climb_mps = 0.0
+        self._predictor = Predictor()
         self._shown: int | None = None  # The stamp of the last output.
         self._lag, self._up_lag = 0j, 0.0  # That output, less the best estimate for its stamp.
 
     def take_frame(self, frame: Estimate) -> None:
+        """A new frame, or the last one again as a late answer has moved it."""
         last, self._frame = self._frame, frame
         if frame.status != "blind":
             self._measured = frame.stamp
         if last is None or frame.status == "start":
-            self._climb_mps = 0.0
-            return self.jump()
-        climb_before = self._climb_mps
-        gain = (
-            1.0 if last.status == "start" else min((frame.stamp - last.stamp) / SECOND / CLIMB_S, 1)
-        )
-        self._climb_mps += gain * (frame.climb_mps - climb_before)
-        return self._blend(last, frame, climb_before)
-
-    def take_correction(self, frame: Estimate) -> None:
-        """The last frame again, as a late answer has moved it."""
-        if self._frame is not None:
-            self._blend(self._frame, frame, self._climb_mps)
-            self._frame = frame
-
-    def _blend(self, last: Estimate, frame: Estimate, climb_before: float) -> None:
-        if self._shown is not None:
-            old, new = (self._shown - last.stamp) / SECOND, (self._shown - frame.stamp) / SECOND
-            self._lag += last.position + last.velocity_mps * old
-            self._lag -= frame.position + frame.velocity_mps * new
-            self._up_lag += last.up_m + climb_before * old - frame.up_m - self._climb_mps * new
+            self.jump()
+        elif self._shown is not None:
+            old, new = self._carried(last, self._shown), self._carried(frame, self._shown)
+            self._lag += old.position - new.position
+            self._up_lag += old.up_m - new.up_m
 
     def take_attitude(self, attitude: Attitude) -> None:
         last = self._attitude
@@ -65,6 +48,7 @@ class Extrapolator:
         if last is not None and -1.0 < dt <= 0.0:
             return
         self._attitude = attitude
+        self._predictor.hear(attitude)
         if attitude.body_rates is not None and any(attitude.body_rates):
             self._rates, self._rate_variance = attitude.body_rates, 1e-4
         elif last is not None and dt > 0.0:
@@ -92,27 +76,29 @@ class Extrapolator:
             self._lag, self._up_lag = self._lag * fade, self._up_lag * fade
         self._shown = stamp
 
-        dt = (stamp - frame.stamp) / SECOND
-        swerve = (0.25 * ACCELERATION * dt) ** 2
-        extra = (frame.velocity_variance + swerve) * dt**2 + abs(self._lag) ** 2
-        east, north, both = frame.covariance
-        imu = (
-            self._attitude
-            if self._attitude and abs(stamp - self._attitude.stamp) < SECOND
-            else None
+        state = self._carried(frame, stamp, self._lag, self._up_lag)
+        if self._attitude is None or abs(stamp - self._attitude.stamp) >= SECOND:
+            return Extrapolated(state, (0.0, 0.0, 0.0), 1.0)
+        turned = product(frame.correction, self._attitude.world_from_body)
+        return Extrapolated(
+            replace(state, world_from_body=turned), self._rates, self._rate_variance
         )
-        state = replace(
+
+    def _carried(
+        self, frame: Estimate, stamp: int, lag: complex = 0j, up_lag: float = 0.0
+    ) -> Estimate:
+        dt, (east, north, both) = (stamp - frame.stamp) / SECOND, frame.covariance
+        way, velocity, gained = self._predictor.predict(
+            frame.dynamics, frame.velocity_mps, frame.stamp, stamp
+        )
+        extra = (frame.velocity_variance + gained / 3.0) * dt**2 + abs(lag) ** 2
+        return replace(
             frame,
             stamp=stamp,
-            position=frame.position + frame.velocity_mps * dt + self._lag,
-            up_m=frame.up_m + self._climb_mps * dt + self._up_lag,
-            world_from_body=product(frame.correction, imu.world_from_body)
-            if imu
-            else frame.world_from_body,
-            climb_mps=self._climb_mps,
+            position=frame.position + way + lag,
+            up_m=frame.up_m + frame.climb_mps * dt + up_lag,
+            velocity_mps=velocity,
             covariance=(east + extra, north + extra, both),
-            velocity_variance=frame.velocity_variance + 4.0 * swerve,
+            velocity_variance=frame.velocity_variance + gained,
+            climb_variance=frame.climb_variance + gained,
         )
-        rates, rate_variance = (self._rates, self._rate_variance) if imu else ((0.0, 0.0, 0.0), 1.0)
-        climb_variance = frame.up_variance / CLIMB_S**2 + 4.0 * swerve
-        return Extrapolated(state, rates, climb_variance, rate_variance)

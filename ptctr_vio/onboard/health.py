@@ -16,7 +16,7 @@ NOTICE_S = 60.0
 NO_MAP_FIX_S = 10.0
 KEPT_SHARE = 0.95  # Of the counts of landmarks. A first manoeuvre rejects many, and is soon over.
 # Values, with their keys, that the autopilot node acts on.
-GPS_REFUSED, ON_GROUND = ("gps", "refused"), ("on the ground", "yes")
+GPS_REFUSED = "gps", "refused"
 # The report has better words for these.
 ROUTINE = "empty", "missing at a frame", "no fix", "came before the other inputs"
 
@@ -154,7 +154,7 @@ class Health:
         values = {
             "state": self._frame.status if self._frame else "waiting",
             GPS_REFUSED[0]: self._gps(),
-            ON_GROUND[0]: ON_GROUND[1] if self._localizer.is_on_ground else "no",
+            "on the ground": "yes" if self._localizer.is_on_ground else "no",
             "uncertainty (m)": f"{self._sigma_m():.1f}",
             "uncertainty limit (m)": f"{self._settings.uncertainty_limit:g}",
             "coasting (s)": f"{self._coasting_s():.1f}",

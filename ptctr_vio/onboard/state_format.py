@@ -2,29 +2,36 @@
 
 import json
 import zlib
+from dataclasses import replace
 from math import inf, radians
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core.geodesy import Anchor, Fix
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.attitude.priors import NAVIGATION
 from ptctr_vio.estimation.fusion.checkpoint import LASTING, Checkpoint
-from ptctr_vio.estimation.fusion.priors import NAVIGATION
 from ptctr_vio.estimation.integrity.doubts import Doubts, Verdict
 from ptctr_vio.estimation.integrity.trust import Lapse
 from ptctr_vio.estimation.restart import EarlierRun
 
 FORMAT_VERSION = 4
 _SINCE_VERSION_4 = "unaided_m", "lost_way_m", "is_placed_by_sight", "is_height_from_gps"
-# Where each of version 2's entries now stands. The nine after its first seven were the attitude.
-_SINCE_VERSION_2 = {
-    **{index: index for index in range(7)},
-    **dict(enumerate(range(at.COMPASS, at.RANGE_SCALE), 16)),
-    23: at.FOCAL,
-    24: at.BARREL,
-    **dict(enumerate(range(at.RANGE_SCALE, at.SLOPE_EAST), 25)),
+# Where version 3's entries now stand, and version 2's. The attitude and the airspeed are left out.
+_OF_VERSION_3 = {
+    **dict(enumerate([*range(at.VELOCITY.start), at.DEPTH])),
+    **dict(enumerate(range(at.COMPASS, at.WIND_EAST), 13)),
+    **dict(enumerate(range(at.WIND_EAST, at.DEPTH), 27)),
+    **dict(enumerate(range(at.FOCAL, at.SIZE), 47)),
+}
+_OF_VERSION_2 = {
+    **dict(enumerate([*range(at.VELOCITY.start), at.DEPTH])),
+    **dict(enumerate([*range(at.COMPASS, at.RANGE_SCALE), at.FOCAL, at.BARREL], 16)),
+    **dict(enumerate(range(at.RANGE_SCALE, at.WIND_EAST), 25)),
+    **dict(enumerate(range(at.WIND_EAST, at.DEPTH), 32)),
 }
 
 
@@ -34,8 +41,6 @@ def to_text(run: EarlierRun) -> str:
     anchor = saved.anchor
     state = {
         "stamp_ns": saved.stamp,
-        "velocity_mps": [saved.velocity_mps.real, saved.velocity_mps.imag],
-        "velocity_variance": saved.velocity_variance,
         "entries": saved.entries,
         "steadiness": saved.steadiness,
         "mean": saved.mean.tolist(),
@@ -81,21 +86,32 @@ def _doubts(saved: dict[str, Any]) -> Doubts:
 
 
 def _checkpoint(state: dict[str, Any], version: int, settings: EstimatorSettings) -> Checkpoint:
-    motion = state["stamp_ns"], complex(*state["velocity_mps"]), state["velocity_variance"]
-    if version == 1:
-        return Checkpoint(*motion, *_from_version_1(state, settings))
-    if version not in (2, 3, FORMAT_VERSION):
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ValueError("the format is unknown")
+    saved = _from_version_1(state, settings) if version == 1 else _with_entries(state, version)
+    if version == FORMAT_VERSION:
+        return saved
+    return replace(  # The velocity stood beside the state.
+        saved,
+        entries=[*saved.entries, at.VELOCITY_EAST, at.VELOCITY_NORTH],
+        mean=np.array([*saved.mean, *state["velocity_mps"]], float),
+        covariance=block_diag(saved.covariance, 0.5 * state["velocity_variance"] * np.eye(2)),
+    )
+
+
+def _with_entries(state: dict[str, Any], version: int) -> Checkpoint:
     mean = np.array(state["mean"], float)
     covariance = np.zeros((len(mean),) * 2)
     covariance[np.triu_indices(len(mean))] = state["covariance"]
     covariance += np.triu(covariance, 1).T
-    places = _SINCE_VERSION_2 if version == 2 else dict(enumerate(state["entries"]))
+    places = _OF_VERSION_2 if version == 2 else dict(enumerate(state["entries"]))
+    if version == 3:
+        places = {row: _OF_VERSION_3[old] for row, old in places.items() if old in _OF_VERSION_3}
     if max(places) != len(mean) - 1 or not set(places.values()) <= set(LASTING):
         raise ValueError("the entries are unknown")
     anchor = state["anchor"]
     return Checkpoint(
-        *motion,
+        state["stamp_ns"],
         list(places.values()),
         mean[list(places)],
         covariance[np.ix_(list(places), list(places))],
@@ -107,7 +123,7 @@ def _checkpoint(state: dict[str, Any], version: int, settings: EstimatorSettings
     )
 
 
-def _from_version_1(state: dict[str, Any], settings: EstimatorSettings) -> tuple[Any, ...]:
+def _from_version_1(state: dict[str, Any], settings: EstimatorSettings) -> Checkpoint:
     """Its twelve errors held the bias with the other sign, and the constant ones in sigmas."""
     heading_deg, scale = settings.heading_bias_deg, settings.range_scale_error
     was = {  # Each entry's place among those errors, and its unit there.
@@ -122,4 +138,4 @@ def _from_version_1(state: dict[str, Any], settings: EstimatorSettings) -> tuple
     errors = np.reshape(state["errors"], (12, 12))[np.ix_(places, places)]
     mean = np.array([*state["position_m"], state["bias_mps"], state["drift_mps2"], 0.0, 0.0])
     anchor = state["fix_deg"] and Anchor(complex(*state["position_m"]), Fix(*state["fix_deg"]))
-    return list(was), mean, errors * np.outer(units, units), anchor
+    return Checkpoint(state["stamp_ns"], list(was), mean, errors * np.outer(units, units), anchor)

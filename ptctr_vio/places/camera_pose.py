@@ -84,7 +84,7 @@ class Drag(NamedTuple):
         return self.mps * max(stamp - self.since, 0) / SECOND
 
 
-class North(NamedTuple):
+class FoundNorth(NamedTuple):
     """North was found: the way since it was lost truly ran turned about a pivot."""
 
     lost_at: int
@@ -114,4 +114,4 @@ class Revision(NamedTuple):
     era: int
     placings: dict[int, Placing | None]  # By their stamps; None for those to forget.
     drags: list[Drag]
-    north: North | None = None
+    north: FoundNorth | None = None

@@ -10,7 +10,7 @@ from flying import altered, fly, outage, samples, seconds, shifted, through, wit
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.rotations import from_turn, product
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.habits import LEAST_ROCKING
+from ptctr_vio.estimation.fusion.attitude.learning import LEAST_ROCKING
 from ptctr_vio.estimation.integrity.mount import Rocking
 
 ROUTE = [
@@ -259,7 +259,7 @@ def test_a_blind_touchdown_without_gps_is_no_guess():
     outcome = fly(blind(flight, low_s, 999))
     assert outcome.statuses[-30:] == ["coast"] * 30
     assert outcome.localizer.is_on_ground
-    assert outcome.estimates[-1].velocity_mps == 0
+    assert outcome.estimates[-1].velocity_mps == pytest.approx(0, abs=1e-9)
     assert outcome.sigmas[-1] < outcome.sigmas[outcome.statuses[20:].index("coast") + 19] + 1.0
 
 

@@ -437,7 +437,8 @@ def sent_and_true_velocities(seed, **changes):
             late += [each for each in localizer.push(sample) if each.place]
         while late and late[0].stamp < now - 200 * MILLI:
             e = late.pop(0)
-            track = e.stamp, e.place.fix, 4.0, e.velocity_mps, 0.0, e.velocity_variance
+            track = e.stamp, e.place.fix, 4.0, *e.mean_velocity
+            receiver.dynamics = e.dynamics
             receiver.take(m.Track(*track))
         if isinstance(sample, m.Altitude) and (sent := receiver.at(now, has_wings=False)):
             east, north, _ = flight.path.velocity(np.array([(now - START) / m.SECOND]))[0]
@@ -458,7 +459,7 @@ def test_levelling_after_a_touchdown_in_wind_is_no_acceleration(is_on_ground):
     for ms in range(-10_000, 501, 20):
         receiver.hear(m.Attitude(NOW + ms * MILLI, from_turn(0.3 * (ms < 0), 0.0, 0.0)))
         if ms <= 0 and ms % 500 == 0:
-            receiver.multicopter.is_on_ground = is_on_ground
+            receiver.dynamics = m.Dynamics(m.Airframe.STANDING if is_on_ground else m.Airframe.WING)
             receiver.take(
                 TRACK._replace(stamp=NOW + ms * MILLI, velocity_mps=0j, velocity_variance=0.01)
             )

@@ -16,7 +16,8 @@ from harness.scoring import fixed_share, on_earth
 from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.geodesy import Fix, offsets
-from ptctr_vio.evaluation.metrics import THREE_SIGMA, compare, positions
+from ptctr_vio.core.measurements import THREE_SIGMA
+from ptctr_vio.evaluation.metrics import compare, positions
 from ptctr_vio.onboard.health import Health
 from ptctr_vio.onboard.load import Load
 from ptctr_vio.simulation.own_map import write_own_map

@@ -8,12 +8,14 @@ import numpy as np
 from ptctr_vio.core.geodesy import Place
 from ptctr_vio.core.measurements import Estimate
 from ptctr_vio.core.rotations import inverse, product
-from ptctr_vio.estimation.fusion import carrier, north
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.attitude import north
+from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.filter import SOURCES
+from ptctr_vio.estimation.fusion.kinematics import AGILITY, Motion, mean_velocity
+from ptctr_vio.estimation.fusion.propagation import dynamics_of
 from ptctr_vio.estimation.fusion.source import entry
-from ptctr_vio.estimation.fusion.sources import altimeter
-from ptctr_vio.estimation.fusion.sources.motion import AGILITY
+from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
 from ptctr_vio.estimation.fusion.state import State
 
 LEAST_VARIANCE = 1e-6
@@ -24,10 +26,10 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
     """``margin_m`` is one sigma of an error that the filter does not know of."""
     x, frame, step = state.x, state.frame, state.seen
     # The state is of the exposure, and the estimate and its origin are of the pictures' stamps.
-    position = state.position - state.velocity_mps * x[at.TIME_OFFSET]
-    origin = (state.first_velocity_mps or 0j) * x[at.TIME_OFFSET]
-    has_altitude = state.was_fused("altitude") or (not state.dt and "altitude" in frame.readings)
-    world_from_body, tilt_variance, heading_variance = carrier.of_body(state)
+    mean = mean_velocity(state)
+    position = state.position - mean.horizontal_mps * x[at.TIME_OFFSET]
+    origin = (state[Motion].first_mps or 0j) * x[at.TIME_OFFSET]
+    reading_m = Altimeter.read(state) if Altimeter.was_fused(state) or not state.dt else None
     beyond = margin_m**2 + north.margin_m(state) ** 2 + LEAST_VARIANCE
     beyond += (0.5 * AGILITY * x[at.TIME_OFFSET] ** 2) ** 2
     variances = x.variance(at.EAST) + beyond, x.variance(at.NORTH) + beyond
@@ -35,22 +37,25 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
         stamp=frame.stamp,
         status=state.status,
         position=position + origin,
-        up_m=frame.readings["altitude"] if has_altitude else altimeter.predicted_m(state),
-        world_from_body=world_from_body,
+        up_m=Altimeter.predicted_m(state) if reading_m is None else reading_m,
+        world_from_body=state.body,
         velocity_mps=state.velocity_mps,
-        climb_mps=x[at.STEP_UP] / state.dt if state.dt else 0.0,
+        climb_mps=x[at.CLIMB],
         covariance=(*variances, x.covariance.item(at.EAST, at.NORTH)),
-        up_variance=state.settings.altitude_noise**2 + (0.0 if has_altitude else x.variance(at.UP)),
-        tilt_variance=tilt_variance,
-        heading_variance=heading_variance,
-        velocity_variance=state.velocity_variance,
+        up_variance=state.settings.altitude_noise**2 + x.variance(at.UP) * (reading_m is None),
+        tilt_variance=x.variance(at.ATTITUDE.start),
+        heading_variance=x.variance(at.BODY_HEADING),
+        velocity_variance=x.pair_variance(at.VELOCITY_EAST),
+        climb_variance=x.variance(at.CLIMB),
+        mean_velocity=mean,
+        dynamics=dynamics_of(state, frame),
         bias_mps=x[at.BIAS],
-        shared=state.shared,
+        shared=state[Camera].shared,
         kept=len(step.slopes) if step else 0,
         iterations=step.solution.iterations if step else 0,
         solve_s=solve_s,
-        correction=product(world_from_body, inverse(frame.body.world_from_body)),
-        depth_m=x[at.DEPTH] if state.is_scaled else 0.0,
+        correction=product(state.body, inverse(frame.body.world_from_body)),
+        depth_m=x[at.DEPTH] - x[at.VIEW_UP] if state.is_scaled else 0.0,
         innovations={
             name: (_signed(i.sigmas), i.is_fused) for name, i in state.innovations.items()
         },
@@ -62,9 +67,9 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
 def learned(state: State, heard: Collection[str]) -> dict[str, dict[str, Any]]:
     """What the flight has taught of the sources that were ``heard``, and of the camera."""
     values = {"height_over_ground_m": entry(state, at.DEPTH)} if state.is_scaled else {}
-    for name, source in SOURCES.items():
-        if name in heard or source.reader is None:
-            values |= source.learned(state)
+    for name, kind in SOURCES.items():
+        if name in heard or kind.reader is None:
+            values |= state[kind].learned(state)
     return {
         name: {"value": np.asarray(value).tolist(), "sigma": np.asarray(sigma).tolist()}
         for name, (value, sigma) in values.items()

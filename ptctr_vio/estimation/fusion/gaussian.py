@@ -22,6 +22,7 @@ class Residual(NamedTuple):
     sigmas: float
     row: Floats  # H
     spread: Floats  # P H'
+    noise: float  # R
 
 
 def whitened(east: Residual, north: Residual) -> complex:
@@ -59,6 +60,10 @@ class Gaussian:
 
     def variance(self, index: int) -> float:
         return max(self._p.item(index, index), 0.0)
+
+    def pair_variance(self, index: int) -> float:
+        """The sum of this entry's and the next's."""
+        return max(self._p.item(index, index) + self._p.item(index + 1, index + 1), 0.0)
 
     def shift(self, entries: Entries | int, by: Floats | Sequence[float] | float) -> None:
         """x += by"""
@@ -105,6 +110,13 @@ class Gaussian:
     def walk(self, index: int, variance: float) -> None:
         self._p[index, index] += variance
 
+    def walk_pair(self, index: int, variance: float) -> None:
+        self._p[index, index] += variance
+        self._p[index + 1, index + 1] += variance
+
+    def add_noise(self, block: slice, covariance: Floats) -> None:
+        self._p[block, block] += covariance
+
     def fade(self, index: int, kept: float, variance: float) -> None:
         """A step of a Gauss-Markov process, which has this variance in the long run."""
         self.stretch(index, kept)
@@ -126,7 +138,7 @@ class Gaussian:
         row = self.row(terms)
         spread = self._p.dot(row)
         total = max(ddot(row, spread), 0.0) + variance + 1e-12
-        return Residual(value, total, value / sqrt(total), row, spread)
+        return Residual(value, total, value / sqrt(total), row, spread, variance)
 
     def correct(self, residual: Residual, only: Entries | None = None) -> None:
         """The Kalman update. With ``only`` it is Schmidt's, which leaves the others as they are."""

@@ -50,10 +50,11 @@ class Noise(NamedTuple):
 
 
 class Guess(NamedTuple):
-    """What the other sensors expect of the new view. The landmarks may refute it."""
+    """The new view's predicted pose. The landmarks may refute it."""
 
     world_from_camera: Quaternion
-    climb: float  # In depths.
+    way: complex  # From the last view, in depths.
+    climb: float
     variances: tuple[float, float, float, float]  # Of the climb, and of the turn about each axis.
 
 
@@ -91,7 +92,9 @@ def rough_pose(
 ) -> Start | None:
     """From the landmarks' slopes in a keyframe at that offset, as if the ground were level."""
     after = slopes_of(rays_of(points, as_matrix(guess.world_from_camera)))
-    factor, shift, most_noise, is_unusual = ransac.similarity(slopes, after, noise.sigma)
+    zoom = (1.0 + keyframe.item(2)) / max(1.0 + guess.climb, 0.1)
+    predicted = zoom, (complex(*keyframe[:2]) - guess.way) * zoom / (1.0 + keyframe.item(2))
+    factor, shift, most_noise, is_unusual = ransac.similarity(slopes, after, predicted, noise.sigma)
     if not 1.0 / MAX_ZOOM < abs(factor) < MAX_ZOOM:
         return None
     moved = np.array([-(shift / factor).real, -(shift / factor).imag, 1.0 / abs(factor) - 1.0])

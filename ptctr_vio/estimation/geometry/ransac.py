@@ -23,11 +23,15 @@ class Similarity(NamedTuple):
     is_unusual: np.ndarray
 
 
-def similarity(before: Points, after: Points, noise: float) -> Similarity:
+def similarity(
+    before: Points, after: Points, seed: tuple[complex, complex], noise: float
+) -> Similarity:
+    """``seed`` is the predicted factor and shift, which stand in for one of the trials."""
     (a, b), (c, d) = before[_pairs(len(before))], after[_pairs(len(before))]
     ridge = (10.0 * noise) ** 2  # Two points that nearly coincide show only a shift.
     factors = ((d - c) * (b - a).conj() + ridge) / (np.abs(b - a) ** 2 + ridge)
     shifts = 0.5 * (c + d - factors * (a + b))
+    factors[0], shifts[0] = seed
     jury = slice(None, None, len(before) // JURY + 1)
     misfits = np.abs(after[jury, None] - before[jury, None] * factors - shifts)
     best = np.log(misfits + noise).sum(axis=0).argmin()  # A loss that needs no threshold.

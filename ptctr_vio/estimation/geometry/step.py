@@ -49,6 +49,11 @@ class Step(NamedTuple):
     rejected: np.ndarray  # The ids of the wrong matches.
 
     @property
+    def way(self) -> complex:
+        """The offset's level part."""
+        return complex(self.fit.offset.item(0), self.fit.offset.item(1))
+
+    @property
     def is_moving(self) -> bool:
         offset, variance = self.fit.offset, float(self.fit.covariance.diagonal()[:3].max())
         return bool(offset.dot(offset) > MOVING * min(variance, (2.0 * self.fit.noise.sigma) ** 2))

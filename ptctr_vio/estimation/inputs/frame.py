@@ -4,6 +4,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from ptctr_vio.core import measurements as m
+from ptctr_vio.core.motion import Manoeuvre
 from ptctr_vio.core.rotations import Vector
 
 
@@ -25,6 +26,10 @@ class Orientation(NamedTuple):
     turn_rate: Vector = (0.0, 0.0, 0.0)  # About the world's axes; zero where samples are too few.
     is_gimbal: bool = False
 
+    @property
+    def is_reported(self) -> bool:
+        return self.grade is Grade.STATED or self.grade is Grade.ORDINARY
+
 
 class Frame(NamedTuple):
     stamp: int
@@ -32,4 +37,5 @@ class Frame(NamedTuple):
     landmarks: m.Landmarks | None  # None while the camera is silent.
     orientation: Orientation  # Of what carries the camera: a gimbal that reports, or the body.
     body: Orientation
+    manoeuvre: Manoeuvre  # The body's, since the last frame.
     readings: dict[str, Any]  # By the source's name. The maps' come later, being asked for.

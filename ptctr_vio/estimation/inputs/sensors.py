@@ -5,6 +5,7 @@ from typing import Any
 
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core import measurements as m
+from ptctr_vio.core.motion import manoeuvre_of
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.inputs.orientation import AttitudeReader
@@ -42,10 +43,13 @@ class Sensors:
             for source, topic in self.topics.items()
             if (reading := self._readers[source].read(self.series[topic], moment)) is not None
         }
+        attitudes = self.series[m.Attitude.topic].samples if imu.is_reported else []
+        manoeuvre = manoeuvre_of(attitudes, moment.last_frame or stamp, stamp)
         for series in self.series.values():
             series.forget_before(stamp - KEPT_BEHIND)
         carrier = gimbal if gimbal.is_gimbal else imu
-        return Frame(stamp, (exposure - stamp) / m.SECOND, landmarks, carrier, imu, readings)
+        offset_s = (exposure - stamp) / m.SECOND
+        return Frame(stamp, offset_s, landmarks, carrier, imu, manoeuvre, readings)
 
     def _choose(self) -> None:
         for source, reader in self._readers.items():

@@ -2,6 +2,9 @@
 
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.sources import map_fix
+from ptctr_vio.estimation.fusion.sources.gps import Gps
+from ptctr_vio.estimation.fusion.sources.map_fix import Map
+from ptctr_vio.estimation.fusion.sources.terrain import Terrain
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.doubts import Doubts
@@ -32,13 +35,13 @@ class Agreement:
             if self._misses > MOST_MISSES:
                 self._refusals, self.offset_m = 0, 0j
             if answer.terrain:
-                history.supplement(answer.stamp, terrain=answer.terrain)
+                history.supplement(answer.stamp, {Terrain: answer.terrain})
             return
-        history.supplement(answer.stamp, terrain=answer.terrain, map=fix)
-        if (after := history.at(answer.stamp)) is None or after.was_fused("map"):
+        history.supplement(answer.stamp, {Terrain: answer.terrain, Map: fix})
+        if (after := history.at(answer.stamp)) is None or Map.was_fused(after):
             self._refusals, self.offset_m, self.proof = 0, 0j, self.proof + 1
             return
-        offset_m = after.innovations["map"].value
+        offset_m = after.innovations[Map.name].value
         is_alike = abs(offset_m - self.offset_m) < ALIKE * abs(offset_m) + ALIKE_M
         self._refusals, self._misses, self.offset_m = self._refusals * is_alike + 1, 0, offset_m
         if self._refusals >= REFUSALS:
@@ -47,11 +50,11 @@ class Agreement:
     def _overrule(self, monitor: Monitor, state: State, fix: MapFix) -> None:
         stamp, offset_m = state.frame.stamp, self.offset_m
         self._refusals, self.offset_m = 0, 0j
-        if state.has_gps and abs(offset_m) > DISPUTE_M:
+        if Gps.is_aiding(state) and abs(offset_m) > DISPUTE_M:
             if self.proof >= PROOF and not self.is_disputed:  # They agreed, and maps lie still.
                 monitor.convict_gps(-offset_m, Drag(stamp, stamp, 0.0), map_fix.forget)
             else:
                 self.is_disputed = True
-                for name, other in (("map", "gps"), ("gps", "map")):
+                for name, other in ((Map.name, Gps.name), (Gps.name, Map.name)):
                     monitor.standing[name] = causes.disputed(name, other)
-        monitor.history.supplement(stamp, map=fix._replace(overrules=True))
+        monitor.history.supplement(stamp, {Map: fix._replace(overrules=True)})

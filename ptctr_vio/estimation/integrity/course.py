@@ -6,9 +6,12 @@ from math import degrees, radians
 from scipy.spatial.transform import Rotation
 
 from ptctr_vio.core.measurements import SECOND
-from ptctr_vio.estimation.fusion import keyframes
-from ptctr_vio.estimation.fusion.filter import giving
-from ptctr_vio.estimation.fusion.source import Gives
+from ptctr_vio.estimation.fusion.attitude import north
+from ptctr_vio.estimation.fusion.attitude.source import Attitude
+from ptctr_vio.estimation.fusion.camera.keyframes import Camera
+from ptctr_vio.estimation.fusion.filter import OF_SCALE
+from ptctr_vio.estimation.fusion.sources.gps import Gps
+from ptctr_vio.estimation.fusion.sources.map_fix import Map
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.inputs.frame import Grade
 from ptctr_vio.estimation.integrity import causes
@@ -28,22 +31,22 @@ WARMING_UP = 5 * SECOND  # A receiver that jumps this soon had not found its pla
 class CourseCheck:
     def __init__(self, first: State, dispute_m: float) -> None:
         self.dispute_m = dispute_m  # One sigma that covers a refused GPS which may be right.
-        self._last = first.last_fix[0] if first.last_fix else 0  # When GPS was heard.
+        self._last = (first[Gps].last_fix or (0,))[0]  # When GPS was heard.
         self._first = self._last and self._last - WARMING_UP  # An earlier run saw it warm up.
         self._has_returned = dispute_m > 0.0  # After a gap, and unfused since.
         self._mark: tuple[int, complex, complex] | None = None  # Stamp, position, innovation.
 
     def check(self, monitor: Monitor) -> None:
-        state, gps = monitor.history.state, monitor.trusts["gps"]
+        state, gps = monitor.history.state, monitor.gps
         stamp = state.frame.stamp
-        self._first = self._first or stamp * ("gps" in state.frame.readings)
+        self._first = self._first or stamp * bool(Gps.read(state))
         if gps.heard_at != stamp:
             return
         self._has_returned = (
             self._has_returned or stamp - self._last > GAP
         ) and not gps.last.is_fused
         self._last = stamp
-        if state.is_mapped:
+        if Map.is_aiding(state):
             self.dispute_m, self._mark = 0.0, None
             return
         is_unproven = gps.is_contested and gps.proof < 1.0
@@ -53,7 +56,7 @@ class CourseCheck:
             self._mark = None
             return
         if self._mark is None:
-            self._mark = stamp, state.position, state.innovations.get("gps", gps.last).value
+            self._mark = stamp, state.position, state.innovations.get(Gps.name, gps.last).value
         moved = state.position - self._mark[1]
         truly = moved + gps.last.value - self._mark[2]
         if stamp - self._mark[0] >= BASELINE:
@@ -64,20 +67,20 @@ class CourseCheck:
 
     def _settle(self, monitor: Monitor, ratio: complex) -> None:
         angle, is_off_scale = phase(ratio), abs(abs(ratio) - 1.0) > OFF_SCALE
-        gps, self._mark = monitor.trusts["gps"], None
+        gps, self._mark = monitor.gps, None
         if abs(angle) < OFF_COURSE and not is_off_scale:
             if gps.onset - self._first < WARMING_UP and gps.lapse is Lapse.JUMP:
                 gps.restore(self._last)
-                monitor.history.rerun(gps.onset, (), ["gps"], _unplace)
+                monitor.history.rerun(gps.onset, (), [Gps.name], _unplace)
             return
-        fused = filter(monitor.history.state.was_fused, giving(Gives.SCALE))
-        culprits = list(fused)[:1] if is_off_scale else []  # The first sets the scale.
+        fused = [kind.name for kind in OF_SCALE if kind.was_fused(monitor.history.state)]
+        culprits = fused[:1] if is_off_scale else []  # The first sets the scale.
         for name in culprits:
             monitor.trusts[name].lapse = Lapse.OUTVOTED
 
         def turn(state: State) -> None:
             state.placed_at = state.position
-            keyframes.turn_world(state, angle, NEW_COMPASS)
+            north.turn_world(state, angle, NEW_COMPASS)
 
         monitor.margin_share, self.dispute_m = COVER * abs(ratio - 1.0), 0.0
         monitor.overturn(self._first, culprits, turn)
@@ -89,11 +92,11 @@ class CourseCheck:
                 if monitor.is_mount_sound
                 else mount_text(Rotation.from_rotvec([0, 0, angle]), mount_deg)
             )
-            names = ("imu", "landmarks") if setting else ("imu",)
+            names = (Attitude.name, Camera.name) if setting else (Attitude.name,)
             monitor.standing |= dict.fromkeys(
                 names, causes.off_course(round(degrees(angle)), setting)
             )
 
 
 def _unplace(state: State) -> None:
-    state.last_fix = None
+    state[Gps].last_fix = None

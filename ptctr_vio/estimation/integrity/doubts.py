@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ptctr_vio.estimation.fusion.camera.keyframes import Camera
+
 
 class Verdict(NamedTuple):
     """On one source."""
@@ -36,4 +38,4 @@ class Doubts(NamedTuple):
     @property
     def distrusted(self) -> frozenset[str]:
         names = [name for name, verdict in self.verdicts.items() if verdict.lapse]
-        return frozenset(names if self.has_camera else [*names, "landmarks"])
+        return frozenset(names if self.has_camera else [*names, Camera.name])

@@ -2,11 +2,12 @@
 
 from collections import deque
 from collections.abc import Collection
-from functools import partial
 from typing import Any
 
-from ptctr_vio.estimation.fusion import filter, vision
+from ptctr_vio.estimation.fusion import filter
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.attitude.north import North
+from ptctr_vio.estimation.fusion.source import Source
 from ptctr_vio.estimation.fusion.state import Amendment, Epoch, State
 
 FRAMES = 120
@@ -16,6 +17,7 @@ class History:
     def __init__(self, first: State) -> None:
         self._states: deque[State] = deque([first], FRAMES + 1)
         self._epochs: deque[Epoch] = deque(maxlen=FRAMES)  # Each leads from one state to the next.
+        self._is_relinearizing = False
 
     @property
     def state(self) -> State:
@@ -29,28 +31,35 @@ class History:
     def advance(self, epoch: Epoch) -> None:
         self._states.append(filter.advance(self.state, epoch))
         self._epochs.append(epoch)
+        if self.state.is_scaled > self._states[-2].is_scaled and not self._is_relinearizing:
+            self._is_relinearizing = True
+            self._relinearize()
+            self._is_relinearizing = False
 
     def at(self, stamp: int) -> State | None:
         """The state of that frame, if it can still be run again."""
         found = (each for each in reversed(self._states) if each.frame.stamp == stamp)
         return next(found, None) if stamp > self.oldest else None
 
-    def relinearize(self) -> None:
-        """The scale has just been found. Take the steps before it again, at about their depths."""
-        depth_m, steps = self.state.x[at.DEPTH], list[int]()
+    def _relinearize(self) -> None:
+        """The scale has just been found. Take the steps that led to it again, at their depths."""
+        depth_m, steps = self.state.x[at.DEPTH], 0
         for state in list(self._states)[:0:-1]:
-            if state.seen is None or (steps and state.is_scaled):
+            # Before north was found, their course was wrong too.
+            if state.seen is None or (steps and (state.is_scaled or self.state[North].found)):
                 break
-            depth_m /= state.seen.constraint.growth
-            steps.append(state.frame.stamp)
-        if len(steps) > 1 and self.state.found_north is None:  # Else their course was wrong too.
-            self.rerun(steps[-1], amend=partial(vision.expect_depth, depth_m=depth_m))
+            depth_m, steps = depth_m / state.seen.constraint.growth, steps + 1
+        x = self._states[-1 - steps].x
+        if steps and x.variance(at.DEPTH) + (x[at.DEPTH] - depth_m) ** 2 > 0.5 * depth_m**2:
+            self._epochs[-steps] = self._epochs[-steps]._replace(depth_m=depth_m)
+            self.rerun(self._epochs[-steps].frame.stamp)
 
-    def supplement(self, stamp: int, **readings: Any) -> None:
+    def supplement(self, stamp: int, readings: dict[type[Source], Any]) -> None:
         """Give a past frame what has come late, and run it and those since again."""
+        named = {kind.name: reading for kind, reading in readings.items()}
         for index, epoch in enumerate(self._epochs):
             if epoch.frame.stamp == stamp:
-                frame = epoch.frame._replace(readings=epoch.frame.readings | readings)
+                frame = epoch.frame._replace(readings=epoch.frame.readings | named)
                 self._epochs[index] = epoch._replace(frame=frame)
                 break
         self.rerun(stamp)

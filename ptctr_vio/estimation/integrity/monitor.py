@@ -2,9 +2,12 @@
 
 from collections.abc import Collection
 
+from ptctr_vio.estimation.fusion import kinematics
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion import vision
+from ptctr_vio.estimation.fusion.camera import depth
+from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.filter import SOURCES
+from ptctr_vio.estimation.fusion.sources.gps import Gps
 from ptctr_vio.estimation.fusion.state import Amendment, State
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.integrity.doubts import Doubts, Verdict
@@ -23,6 +26,7 @@ class Monitor:
             for name, source in SOURCES.items()
             if source.drift
         }
+        self.gps = self.trusts[Gps.name]
         self.has_camera, self.is_mount_sound = earlier.has_camera, earlier.is_mount_sound
         self.standing = dict(earlier.standing)  # Faults of the installation, named in every frame.
         # Sigma over the path since the last fix, beyond the filter's own.
@@ -34,7 +38,7 @@ class Monitor:
     @property
     def distrusted(self) -> frozenset[str]:
         names = [name for name, trust in self.trusts.items() if trust.lapse is not None]
-        return frozenset(names if self.has_camera else [*names, "landmarks"])
+        return frozenset(names if self.has_camera else [*names, Camera.name])
 
     def say(self, source: str, cause: str) -> None:
         self._accused.setdefault((source, cause), self.history.state.frame.stamp)
@@ -53,17 +57,16 @@ class Monitor:
     def convict_gps(self, lie_m: complex, drag: Drag, amend: Amendment | None = None) -> None:
         """A place has shown it to be dragged. What it did before the rerun can only be doubted."""
         history = self.history
-        self.trusts["gps"].convict(Lapse.DRIFT, drag.since, lie_m)
+        self.gps.convict(Lapse.DRIFT, drag.since, lie_m)
         self.drags.append(drag._replace(until=history.oldest))
 
         def without_gps(state: State) -> None:
-            state.gps_at = None
-            for index in (at.EAST, at.NORTH):
-                state.x.walk(index, drag.sigma_m(state.frame.stamp) ** 2)
+            state[Gps].fused_at = None
+            state.x.walk_pair(at.EAST, drag.sigma_m(state.frame.stamp) ** 2)
             if amend is not None:
                 amend(state)
 
-        history.rerun(drag.since, ["gps"], amend=without_gps)
+        history.rerun(drag.since, [Gps.name], amend=without_gps)
 
     def overturn(
         self, onset: int, culprits: Collection[str], amend: Amendment | None = None
@@ -82,10 +85,11 @@ class Monitor:
         share, self.margin_share = self.margin_share, 0.0
 
         def start_over(state: State) -> None:
-            vision.forget_depth(state)
-            SOURCES["motion"].start(state)
-            for index in (at.EAST, at.NORTH):  # What was flown before can only be doubted.
-                state.x.walk(index, (share * state.unaided_m) ** 2)
+            depth.forget(state)
+            kinematics.forget_velocity(state)
+            state.x.walk_pair(
+                at.EAST, (share * state.unaided_m) ** 2
+            )  # The way before is in doubt.
             if amend is not None:
                 amend(state)
 

@@ -9,10 +9,12 @@ from scipy.spatial.transform import Rotation
 from ptctr_vio.camera.projection import body_from_camera
 from ptctr_vio.core.measurements import Floats
 from ptctr_vio.core.rotations import Vector, as_matrix, inverse, product, to_turn
-from ptctr_vio.estimation.fusion import carrier, habits
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.north import ANY_WAY
-from ptctr_vio.estimation.fusion.sources import attitude
+from ptctr_vio.estimation.fusion.attitude import carrier, learning
+from ptctr_vio.estimation.fusion.attitude.carrier import Carrier
+from ptctr_vio.estimation.fusion.attitude.north import ANY_WAY
+from ptctr_vio.estimation.fusion.attitude.source import Attitude, adopt
+from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.geometry.pose import LEAST_UNAIDED
 from ptctr_vio.estimation.inputs.frame import Grade
@@ -94,26 +96,25 @@ class MountCheck:
 
     def check(self, monitor: Monitor) -> None:
         state = monitor.history.state
-        before, now, imu = (
-            state.earlier.orientation,
-            state.frame.orientation,
-            state.innovations.get("imu"),
-        )
+        before, now = state[Camera].earlier.orientation, state.frame.orientation
+        imu = state.innovations.get(Attitude.name)
         if state.seen is None and not monitor.is_mount_sound:
             self._check_upward(monitor, state)
-        if self._rocking is None and imu and imu.worst > habits.JUMP_SIGMAS:
+        if self._rocking is None and imu and imu.worst > learning.JUMP_SIGMAS:
             self._rocking, self._since = Rocking(self._mount_deg), state.frame.stamp - HEAD_START
-        is_reported = before.grade is now.grade and now.grade not in (Grade.HELD, Grade.ASSUMED)
+        is_reported = before.grade is now.grade and now.is_reported
         seen = state.seen
         if not (self._rocking and is_reported and seen and len(seen.slopes) >= LEAST_UNAIDED):
             return
         if carrier.is_stabilised(state):
             self._rocking = Rocking(self._mount_deg)
             return
-        stated = as_matrix(product(state.camera, inverse(body_from_camera(self._mount_deg))))
+        stated = as_matrix(
+            product(state[Camera].rotation, inverse(body_from_camera(self._mount_deg)))
+        )
         body = to_turn(product(inverse(before.world_from_body), now.world_from_body))
-        camera = stated.T.dot(seen.fit.withheld + state.turn)
-        least = habits.LEAST_ROCKING * (now.grade is Grade.ORDINARY)
+        camera = stated.T.dot(seen.fit.withheld + state[Camera].turn)
+        least = learning.LEAST_ROCKING * (now.grade is Grade.ORDINARY)
         if (found := self._rocking.hear(body, tuple(camera), least)) is None:
             return
         if found.is_sound:
@@ -129,28 +130,29 @@ class MountCheck:
         if turn[2, 2] > UPWARD:
             self._upward_frames += 1
             if self._upward_frames >= UPWARD_FRAMES:
-                for source in ("imu", "landmarks"):
+                for source in (Attitude.name, Camera.name):
                     monitor.say(source, causes.LOOKS_UP)
 
     def _mend(self, monitor: Monitor, found: Finding) -> None:
         def remount(state: State) -> None:
             """The heading may have been turned to make up for the camera."""
-            attitude.adopt(state, state.priors)
+            adopt(state, state[Carrier].priors)
             if not found.is_mirrored:
                 for index, angle in enumerate(found.turn.as_rotvec().tolist(), at.MOUNT.start):
                     state.x.reset(index, angle, WIDEST**2)
-                for index in (at.EAST, at.NORTH):  # Learning mends the way only to first order.
-                    state.x.walk(index, (WIDEST**2 * astray_m) ** 2)
-            attitude.follow(state)
+                # Learning mends the way only to first order.
+                state.x.walk_pair(at.EAST, (WIDEST**2 * astray_m) ** 2)
+            learning.wander(state)
+            carrier.camera_from_report(state)
 
         self._rocking, astray_m = None, monitor.history.state.unaided_m
         if found.is_mirrored:
-            monitor.overturn(self._since, ["landmarks"], remount)
+            monitor.overturn(self._since, [Camera.name], remount)
             monitor.has_camera, monitor.margin_share = False, ANY_WAY
-            monitor.standing = dict.fromkeys(("landmarks", "imu"), causes.FLIPPED)
+            monitor.standing = dict.fromkeys((Camera.name, Attitude.name), causes.FLIPPED)
         else:
             monitor.overturn(self._since, (), remount)
-            monitor.standing = {"landmarks": causes.turned(mount_text(found.turn, self._mount_deg))}
+            monitor.standing = {Camera.name: causes.turned(mount_text(found.turn, self._mount_deg))}
 
 
 def mount_text(turn: Rotation, mount_deg: tuple[float, float, float]) -> str:

@@ -8,9 +8,12 @@ import numpy as np
 from ptctr_vio.camera.lens import Lens
 from ptctr_vio.core.measurements import SECOND, Points
 from ptctr_vio.core.rotations import turn_between
-from ptctr_vio.estimation.fusion import carrier
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.sources import motion, odometer
+from ptctr_vio.estimation.fusion.attitude import carrier
+from ptctr_vio.estimation.fusion.camera.keyframes import Camera
+from ptctr_vio.estimation.fusion.kinematics import MAX_ACCELERATION
+from ptctr_vio.estimation.fusion.sources.air_data import Airspeed
+from ptctr_vio.estimation.fusion.sources.odometer import Odometer, counted_m
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.integrity import causes
@@ -40,7 +43,9 @@ class PictureCheck:
         self._last, before = frame, earlier.landmarks or now
         _, then, at_now = np.intersect1d(before.ids, now.ids, True, return_indices=True)
         moves, focal_px = now.pixels[at_now] - before.pixels[then], lens.calibration.matrix[0]
-        still_px = min(max(STILL_SIGMAS * state.noise.sigma * focal_px, STILL_PX[0]), STILL_PX[1])
+        still_px = min(
+            max(STILL_SIGMAS * state[Camera].noise.sigma * focal_px, STILL_PX[0]), STILL_PX[1]
+        )
         least_px = focal_px * _least_flow(state, earlier, frame, monitor.distrusted)
 
         if (is_airframe := _airframe(moves, still_px, least_px)) is not None:
@@ -51,7 +56,7 @@ class PictureCheck:
         if before is now or np.count_nonzero(np.abs(moves) < still_px) <= MOSTLY * len(moves):
             self.is_frozen, self._still_since = False, None
         elif self.is_frozen:
-            monitor.say("landmarks", causes.FROZEN)
+            monitor.say(Camera.name, causes.FROZEN)
         else:
             self._still_since = self._still_since or earlier
             has_rocked = _has_rocked(state, self._still_since, frame, CLEARLY * still_px / focal_px)
@@ -62,7 +67,7 @@ class PictureCheck:
     def _freeze(self, monitor: Monitor, since: int) -> None:
         """The first of the still pictures was stale already, by up to a step."""
         self.is_frozen = True
-        monitor.history.rerun(since, ["landmarks"])
+        monitor.history.rerun(since, [Camera.name])
         for name in monitor.trusts:
             monitor.clear(name, since)
 
@@ -70,14 +75,14 @@ class PictureCheck:
 def _least_flow(state: State, earlier: Frame, frame: Frame, distrusted: frozenset[str]) -> float:
     """How far the aircraft has surely moved, in depths."""
     x, dt = state.x, (frame.stamp - earlier.stamp) / SECOND
-    counted_m = None if "imu_distance" in distrusted else odometer.counted_m(earlier, frame)
-    if counted_m is None:
-        braked = abs(state.velocity_mps) - SURE_SIGMAS * sqrt(state.velocity_variance)
-        upwind = frame.readings.get("airspeed", 0.0) - GALE_MPS
-        least_m = max(braked - motion.MAX_ACCELERATION * dt, upwind) * dt
+    metres = None if Odometer.name in distrusted else counted_m(earlier, frame)
+    if metres is None:
+        braked = abs(state.velocity_mps) - SURE_SIGMAS * sqrt(x.pair_variance(at.VELOCITY_EAST))
+        upwind = (Airspeed.reading(frame) or 0.0) - GALE_MPS
+        least_m = max(braked - MAX_ACCELERATION * dt, upwind) * dt
     else:
         variance = state.settings.distance_noise**2 * dt + x.variance(at.BIAS) * dt**2
-        least_m = abs(counted_m - x[at.BIAS] * dt) - SURE_SIGMAS * sqrt(variance)
+        least_m = abs(metres - x[at.BIAS] * dt) - SURE_SIGMAS * sqrt(variance)
     return max(least_m, 0.0) / x[at.DEPTH]
 
 

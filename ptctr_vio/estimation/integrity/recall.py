@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 from ptctr_vio.core.measurements import SECOND
-from ptctr_vio.estimation.fusion.sources.recognition import placing_of
+from ptctr_vio.estimation.fusion.attitude.north import North
+from ptctr_vio.estimation.fusion.sources.gps import Gps
+from ptctr_vio.estimation.fusion.sources.recognition import Recognised, placing_of
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
@@ -35,17 +37,19 @@ class Recall:
         self, monitor: Monitor, stamp: int, found: tuple[Recognition, ...], slack_m: float
     ) -> None:
         history = monitor.history
-        history.supplement(stamp, ground=found)
+        history.supplement(stamp, {Recognised: found})
         if (state := history.at(stamp)) is None:
             return
         now = placing_of(state)
-        if state.was_fused("ground"):
+        if Recognised.was_fused(state):
             self._claim, self.margin_m = None, 0.0
             if not all(now.shares_frame(each.placing) for each in found):
                 self._agreed = stamp, slack_m
             return
         claim = self._claim = self._extended(state, found[0], slack_m)
-        offset_m = complex(state.innovations["ground"].value)  # Zero while it has no place at all.
+        offset_m = complex(
+            state.innovations[Recognised.name].value
+        )  # Zero while it has no place at all.
         if claim.sightings < (TO_OVERRULE if offset_m else TO_PLACE):
             return
         latest, is_own = claim.found, now.shares_frame(claim.found.placing)
@@ -53,16 +57,16 @@ class Recall:
         if offset_m and not (since and abs(offset_m) < OVERRULES * (slack_m - since[1])):
             self.margin_m = COVER * abs(offset_m)
             is_known = state.settings.known_ground and not is_own
-            monitor.say("known_ground" if is_known else "ground", causes.ELSEWHERE)
+            monitor.say("known_ground" if is_known else Recognised.name, causes.ELSEWHERE)
             return
-        if since and state.gps_at is not None and state.gps_at > since[0]:
+        if since and (state[Gps].fused_at or 0) > since[0]:
             # This flight's own keyframe may have been dragged already, at the same speed.
             mps = COVER * abs(offset_m) * SECOND / (stamp - since[0])
-            drag = Drag(state.era if is_own else since[0], stamp, mps)
+            drag = Drag(state.world_id if is_own else since[0], stamp, mps)
             monitor.convict_gps(-offset_m, drag)
             doubted = latest.placing.widened(POSITION, drag.sigma_m(since[0]))
             latest = latest._replace(placing=doubted)
-        history.supplement(stamp, ground=(latest._replace(is_confirmed=True),))
+        history.supplement(stamp, {Recognised: (latest._replace(is_confirmed=True),)})
         self._claim, self.margin_m = None, 0.0
         self._agreed = self._agreed if is_own else (stamp, slack_m)
 
@@ -71,7 +75,7 @@ class Recall:
         last = last if last and state.frame.stamp - last.stamp < LAPSES else None
         if last is not None and (moved := last.found.placing.step_to(found.placing)) is not None:
             flown = state.position - last.position
-            miss_m = abs(moved - flown) if state.knows_north else abs(abs(moved) - abs(flown))
+            miss_m = abs(moved - flown) if state[North].is_known else abs(abs(moved) - abs(flown))
             allowed_m = ALIKE * found.placing.depth_m + slack_m - last.slack_m
             count += (last.sightings - (last.stamp == state.frame.stamp)) * (miss_m < allowed_m)
         return Claim(found, state.position, slack_m, count, state.frame.stamp)

@@ -4,14 +4,17 @@ The first source sets the filter's scale, so another's being refused by it prove
 """
 
 from ptctr_vio.core.measurements import SECOND
-from ptctr_vio.estimation.fusion.filter import giving
+from ptctr_vio.estimation.fusion.filter import SOURCES
 from ptctr_vio.estimation.fusion.source import Gives
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
 from ptctr_vio.estimation.integrity.trust import Lapse
 
-OF_SCALE, OF_PLACE, LENGTHS = giving(Gives.SCALE), giving(Gives.POSITION), giving(Gives.LENGTH)
-CHALLENGERS = [name for name in OF_SCALE + giving(Gives.HEIGHT) if name not in OF_PLACE]
+OF_SCALE, OF_PLACE, LENGTHS, OF_HEIGHT = (
+    [name for name, kind in SOURCES.items() if kind.gives & what]
+    for what in (Gives.SCALE, Gives.POSITION, Gives.LENGTH, Gives.HEIGHT)
+)
+CHALLENGERS = [name for name in OF_SCALE + OF_HEIGHT if name not in OF_PLACE]
 CURRENT = 15 * SECOND  # A source that has been silent for longer has no say.
 # What a length is multiplied by in the wrong unit: feet, inches, centimetres and millimetres.
 UNITS, UNIT_TOLERANCE = (3.281, 39.37, 100.0, 1000.0), 0.06

@@ -5,9 +5,14 @@ from math import sqrt
 
 from ptctr_vio.camera.lens import Lens
 from ptctr_vio.core.measurements import SECOND
-from ptctr_vio.estimation.fusion import carrier, filter, habits, standing
+from ptctr_vio.estimation.fusion import filter
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.sources import gps
+from ptctr_vio.estimation.fusion.attitude import carrier, learning
+from ptctr_vio.estimation.fusion.attitude.source import Attitude
+from ptctr_vio.estimation.fusion.camera.keyframes import Camera
+from ptctr_vio.estimation.fusion.sources import gps, standstill
+from ptctr_vio.estimation.fusion.sources.gps import Gps
+from ptctr_vio.estimation.fusion.sources.standstill import Standstill
 from ptctr_vio.estimation.fusion.state import Epoch, State
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
@@ -72,7 +77,7 @@ class Supervisor:
     def margin_m(self) -> float:
         """One sigma of the error that there would be if a dropped source were the right one."""
         x = self.state.x
-        path_m = self.state.unaided_m + sqrt(x.variance(at.EAST) + x.variance(at.NORTH))
+        path_m = self.state.unaided_m + sqrt(x.pair_variance(at.EAST))
         dispute_m = max(
             self._course.dispute_m, self._agreement.margin_m(self.state), self._recall.margin_m
         )
@@ -81,21 +86,21 @@ class Supervisor:
     @property
     def is_gps_refused(self) -> bool:
         """It is dropped, and the fault is not as likely to be the filter's."""
-        return self._monitor.trusts["gps"].is_guilty and not self._monitor.standing
+        return self._monitor.gps.is_guilty and not self._monitor.standing
 
     @property
     def is_gps_distrusted(self) -> bool:
-        return self._monitor.trusts["gps"].lapse is not None
+        return self._monitor.gps.lapse is not None
 
     @property
     def is_place_contested(self) -> bool:
         """A fresh start would take one side of a disagreement, and be sure of it."""
-        has_missed = not self._monitor.trusts["gps"].last.is_fused
+        has_missed = not self._monitor.gps.last.is_fused
         return self.is_gps_distrusted or has_missed or self.margin_m > 0.0
 
     def begin_at_rest(self, position: complex) -> None:
         """A start that had no place has proved to be on the ground, so a new flight begins."""
-        self._monitor.trusts["gps"].restore(self.state.frame.stamp)
+        self._monitor.gps.restore(self.state.frame.stamp)
         amend = partial(gps.take_initial_fix, position=position)
         self._monitor.history.rerun(self.state.frame.stamp, amend=amend)
 
@@ -110,21 +115,18 @@ class Supervisor:
         # Run the filter, on the landmarks that move with the ground.
         frame = self._without_unchecked_gps(frame)
         frame = self._picture.screened(monitor, frame, lens) if lens else frame
-        distrusted = monitor.distrusted | ({"landmarks"} if self._picture.is_frozen else set())
+        distrusted = monitor.distrusted | ({Camera.name} if self._picture.is_frozen else set())
         monitor.history.advance(Epoch(frame, lens, distrusted))
         if self.state.is_scaled > self._was_scaled:
-            if self.state.rested_until > monitor.history.oldest and standing.has_lifted_off(
-                self.state
-            ):
-                monitor.history.rerun(self.state.rested_until, amend=standing.stay_put)
-            monitor.history.relinearize()
-            self._was_scaled = True
+            self._was_scaled, rested_until = True, self.state[Standstill].rested_until
+            if rested_until > monitor.history.oldest and standstill.has_lifted_off(self.state):
+                monitor.history.rerun(rested_until, amend=standstill.stay_put)
         if self.state.seen and not self.state.seen.solution.converged:
             monitor.say("solver", "did not converge")
         if carrier.is_stabilised(self.state) and not carrier.is_stabilised(was):
-            monitor.clear("imu")
+            monitor.clear(Attitude.name)
             if self._may_have_gimbal:
-                monitor.history.rerun(self._began, amend=habits.expect_gimbal)
+                monitor.history.rerun(self._began, amend=learning.expect_gimbal)
         self._may_have_gimbal &= not (
             carrier.is_rigid(self.state) or carrier.is_stabilised(self.state)
         )
@@ -153,7 +155,7 @@ class Supervisor:
     def take_drags(self) -> list[Drag]:
         """A GPS that was dropped early or unproven may have lied from the start."""
         drags, self._monitor.drags = self._monitor.drags, []
-        trust, stamp = self._monitor.trusts["gps"], self.state.frame.stamp
+        trust, stamp = self._monitor.gps, self.state.frame.stamp
         if trust.is_contested and trust.proof < 1.0 and stamp > self._began:
             mps = self._course.dispute_m * SECOND / (stamp - self._began)
             drags.append(Drag(self._began, stamp, mps))
@@ -169,13 +171,13 @@ class Supervisor:
         if self.state.anchor or not self.is_gps_distrusted:
             return frame
         return frame._replace(
-            readings={n: each for n, each in frame.readings.items() if n != "gps"}
+            readings={n: each for n, each in frame.readings.items() if n != Gps.name}
         )
 
     def _drop(self, trust: Trust) -> None:
         monitor, source, stamp = self._monitor, trust.source, self.state.frame.stamp
         age_s = (stamp - self._began) / SECOND
-        allowance = source.allowance(self.state, trust.last, trust.pull, age_s)
+        allowance = self.state[source].allowance(self.state, trust.last, trust.pull, age_s)
         if allowance and trust.lapse is Lapse.DRIFT:
             monitor.history.rerun(trust.onset, amend=allowance[0])
             monitor.say(source.name, allowance[1])

@@ -29,7 +29,7 @@ class Lapse(Enum):
 
 
 class Trust:
-    def __init__(self, source: Source, earlier: Verdict) -> None:
+    def __init__(self, source: type[Source], earlier: Verdict) -> None:
         self.source = source
         self.lapse = Lapse[earlier.lapse] if earlier.lapse else None  # Why it is distrusted.
         self.onset = earlier.onset  # From when its measurements were not to be believed.
@@ -74,7 +74,9 @@ class Trust:
         if self._lie_m and stamp - self.heard_at > SILENCE:
             self._note_straying(innovation.value - self._lie_m, variance - self._variance)
         self.last, self.heard_at, self._variance = innovation, stamp, variance
-        is_stuck = self._stuck.watch(self.source.value(state), innovation, state, self.proof >= 1.0)
+        is_stuck = self._stuck.watch(
+            state[self.source].value(state), innovation, state, self.proof >= 1.0
+        )
         if was_trusted:
             self._judge(innovation, state)
         else:
@@ -124,7 +126,7 @@ class Trust:
 
     def _prove(self, state: State) -> None:
         if state.status == "vision":
-            self._progress += self.source.proof(state)
+            self._progress += state[self.source].proof(state)
             self.proof = max(self.proof, abs(self._progress))
 
     def _watch(self, innovation: Innovation, stamp: int) -> None:

@@ -1,11 +1,12 @@
 """The height above a datum that drifts with the weather."""
 
-from math import exp, inf
+from dataclasses import dataclass
+from math import exp
 from typing import Any
 
 from ptctr_vio.core.measurements import Pressure
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.source import Drift, Gives, Learned, Source, entry, gated
+from ptctr_vio.estimation.fusion.source import Drift, Gives, Learned, Scatter, Source, entry, gated
 from ptctr_vio.estimation.fusion.state import Amendment, Innovation, State
 from ptctr_vio.estimation.inputs.reader import Moment, Reader
 from ptctr_vio.estimation.inputs.series import Series
@@ -34,39 +35,58 @@ class _Reader(Reader):
         return (_GpsHeight if b.is_from_gps else float)(a.metres + fraction * (b.metres - a.metres))
 
 
+@dataclass
 class Altimeter(Source):
     name, advice = "altitude", "check its unit and the static port"
     gives, reader, drift = Gives.HEIGHT, _Reader, Drift(0.1, 2.0)
+    first_m: float = 0.0
+    is_from_gps: bool = False  # It is only a receiver's height.
+    scatter: Scatter = Scatter()
+
+    @classmethod
+    def climbed_m(cls, state: State) -> float:
+        return state.x[at.UP] - state[cls].first_m
+
+    @classmethod
+    def predicted_m(cls, state: State) -> float:
+        x = state.x
+        return x[at.UP] + x[at.ALTIMETER_OFFSET] + x[at.ALTIMETER_SCALE] * cls.climbed_m(state)
+
+    def meet_gps(self, state: State, first_fix_m: float) -> None:
+        """The height is the receiver's if it says so, or equals the first fix's."""
+        height_m = self.read(state)
+        if height_m is not None and (
+            type(height_m) is _GpsHeight or abs(first_fix_m - height_m) < 1e-3
+        ):
+            self.is_from_gps = True
+            state.x.walk(at.ALTIMETER_DRIFT, SETTLING_MPS**2)
 
     def start(self, state: State) -> None:
-        state.first_up_m = state.frame.readings.get(self.name, 0.0)
-        noise_m = state.settings.altitude_noise if self.name in state.frame.readings else 100.0
-        state.x.reset(at.UP, state.first_up_m, noise_m**2)
+        self.first_m = self.read(state) or 0.0
+        noise_m = state.settings.altitude_noise if self.read(state) is not None else 100.0
+        state.x.reset(at.UP, self.first_m, noise_m**2)
         state.x.walk(at.ALTIMETER_DRIFT, WEATHER_MPS**2)
         state.x.walk(at.ALTIMETER_SCALE, TEMPERATURE**2)
-        _note_receiver(state)
 
-    def elapse(self, state: State) -> None:
-        _note_receiver(state)
+    def propagate(self, state: State) -> None:
         state.x.integrate(at.ALTIMETER_OFFSET, at.ALTIMETER_DRIFT, state.dt)
-        state.x.walk(
-            at.ALTIMETER_OFFSET, (RECEIVER_WALK if state.is_height_from_gps else WALK) * state.dt
-        )
-        if state.is_height_from_gps:
+        state.x.walk(at.ALTIMETER_OFFSET, (RECEIVER_WALK if self.is_from_gps else WALK) * state.dt)
+        if self.is_from_gps:
             state.x.fade(at.ALTIMETER_DRIFT, exp(-state.dt / SETTLING_S), SETTLING_MPS**2)
 
     def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
-        x, reading = state.x, state.frame.readings.get(self.name)
+        x, reading = state.x, self.read(state)
         if reading is None or not state.dt:
             return None
         terms = {
             at.UP: 1.0 + x[at.ALTIMETER_SCALE],
             at.ALTIMETER_OFFSET: 1.0,
-            at.ALTIMETER_SCALE: x[at.UP] - state.first_up_m,
+            at.ALTIMETER_SCALE: self.climbed_m(state),
         }
-        value, variance = reading - predicted_m(state), state.settings.altitude_noise**2
-        residual = x.residual(value, terms, variance + state.scatter(self.name))
-        state.note_scatter(self.name, value, residual.variance, variance + state.scatter(self.name))
+        value, variance = reading - self.predicted_m(state), state.settings.altitude_noise**2
+        residual = x.residual(value, terms, variance + self.scatter.variance)
+        if is_trusted:
+            self.scatter = self.scatter.after(value, residual.variance, residual.noise)
         innovation = gated(state, residual, is_trusted)
         if not innovation.is_fused:  # Any datum will do, so it gets a new one to prove itself from.
             x.shift(at.ALTIMETER_OFFSET, value)
@@ -80,28 +100,15 @@ class Altimeter(Source):
         self, state: State, last: Innovation, pull: complex, age_s: float
     ) -> tuple[Amendment, str] | None:
         def widen_scale(earlier: State) -> None:
-            climbed_m = earlier.x[at.UP] - earlier.first_up_m
+            climbed_m = self.climbed_m(earlier)
             earlier.x.widen({at.ALTIMETER_SCALE: 1.0, at.ALTIMETER_OFFSET: -climbed_m}, MODEST**2)
 
-        is_scale = abs(state.climb_mps) > CLIMBING_MPS and abs(state.x[at.ALTIMETER_SCALE]) < MODEST
+        is_scale = (
+            abs(state.x[at.CLIMB]) > CLIMBING_MPS and abs(state.x[at.ALTIMETER_SCALE]) < MODEST
+        )
         cause = f"its scale is not the other inputs', and is being learned: {self.advice}"
         return (widen_scale, cause) if is_scale else None
 
     def learned(self, state: State) -> Learned:
         drift = entry(state, at.ALTIMETER_DRIFT, 3600.0)
-        return {"altimeter_drift_m_per_h": drift} if state.last_fix else {}
-
-
-def _note_receiver(state: State) -> None:
-    """The height may be only the receiver's: it says so, or equals the first fix's."""
-    fix, height_m = state.frame.readings.get("gps"), state.frame.readings.get("altitude", inf)
-    is_same = fix and (isinstance(height_m, _GpsHeight) or abs(fix.altitude_m - height_m) < 1e-3)
-    if is_same and state.last_fix is None:
-        state.is_height_from_gps = True
-        state.x.walk(at.ALTIMETER_DRIFT, SETTLING_MPS**2)
-
-
-def predicted_m(state: State) -> float:
-    x = state.x
-    climbed_m = x[at.UP] - state.first_up_m
-    return x[at.UP] + x[at.ALTIMETER_OFFSET] + x[at.ALTIMETER_SCALE] * climbed_m
+        return {"altimeter_drift_m_per_h": drift} if state.x.variance(at.GPS_DATUM) else {}

@@ -1,21 +1,27 @@
 """The receiver's fixes. The first places the world frame on the Earth, and the rest correct it."""
 
 from cmath import phase
+from dataclasses import dataclass
 from math import exp, inf, sqrt
 
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.geodesy import Anchor, Fix
+from ptctr_vio.estimation.fusion import kinematics
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion import north
+from ptctr_vio.estimation.fusion.attitude import north
+from ptctr_vio.estimation.fusion.attitude.north import North
 from ptctr_vio.estimation.fusion.gaussian import Residual, whitened
-from ptctr_vio.estimation.fusion.source import PROOF_STEPS, Drift, Gives, Source
-from ptctr_vio.estimation.fusion.sources import motion
+from ptctr_vio.estimation.fusion.source import PROOF_STEPS, Drift, Gives, Scatter, Source
+from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
+from ptctr_vio.estimation.fusion.sources.odometer import Odometer
+from ptctr_vio.estimation.fusion.sources.standstill import Standstill
+from ptctr_vio.estimation.fusion.sources.terrain import Terrain
 from ptctr_vio.estimation.fusion.state import GATE, Innovation, State
 from ptctr_vio.estimation.inputs.frame import Grade
 from ptctr_vio.estimation.inputs.reader import Moment, Reader
 from ptctr_vio.estimation.inputs.series import Series
 
-OLDEST = 2 * m.SECOND
+OLDEST, RECENT = 2 * m.SECOND, 3 * m.SECOND // 2
 DELAY_S = 0.1  # One sigma of the constant lateness of its stamps.
 ROUGH_FIX_M = 350.0  # One sigma of east and of north, for an initial_fix that is known to 500 m.
 BASELINE_SIGMAS = 5.0  # The way that shows an unknown heading.
@@ -42,21 +48,32 @@ class _Reader(Reader):
         return fixes[-1] if fixes else None
 
 
+@dataclass
 class Gps(Source):
     name, advice = "gps", "suspect spoofing or multipath"
     gives, reader, drift = Gives.POSITION | Gives.SCALE | Gives.DISTANCE, _Reader, Drift(0.1, 1.3)
+    last_fix: tuple[int, float] | None = None  # Its stamp and sigma.
+    fused_at: int | None = None
+    scatter: Scatter = Scatter()
+
+    @classmethod
+    def is_aiding(cls, state: State) -> bool:
+        fused_at = state[cls].fused_at
+        return fused_at is not None and state.frame.stamp - fused_at <= RECENT
 
     def start(self, state: State) -> None:
         state.x.walk(at.GPS_DELAY, DELAY_S**2)
 
     def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
-        if (fix := state.frame.readings.get(self.name)) is None:
+        if (fix := self.read(state)) is None:
             return None
+        if self.last_fix is None:
+            state[Altimeter].meet_gps(state, fix.altitude_m)
         x, sigma = state.x, _sigma_m(fix.variance, _unstated_m(state))
         up_sigma = _sigma_m(fix.up_variance, HEIGHT_NOISE * sigma)
-        if state.last_fix is None:
+        if self.last_fix is None:
             is_trusted |= _open(state, fix)
-        elif state.seen and not state.knows_north and not _find_north(state, fix, sigma):
+        elif state.seen and not state[North].is_known and not _find_north(state, fix, sigma):
             return None
         _wander(state, fix.stamp, sigma, up_sigma)
         assert state.anchor is not None
@@ -64,7 +81,7 @@ class Gps(Source):
         back_s = age_s + x[at.TIME_OFFSET]
         curve_m = 0.5 * ACCELERATION * back_s * (back_s - state.dt)
         variance = max(JITTER * sigma, _jitter_s(state) * abs(state.velocity_mps)) ** 2 + curve_m**2
-        variance += 0.5 * state.scatter(self.name)
+        variance += 0.5 * self.scatter.variance
         place = state.anchor.locate(fix.fix, x[at.UP])
 
         def residuals() -> list[Residual]:
@@ -73,31 +90,29 @@ class Gps(Source):
 
         east, north_part = residuals()
         if is_trusted and _is_unchecked(state) and abs(whitened(east, north_part)) > SURPRISE:
-            for direction in (1.0, 1j):
-                motion.free_step(state, direction, abs(complex(east.value, north_part.value)))
+            kinematics.allow_step(state, abs(complex(east.value, north_part.value)))
+            state[Standstill].ground_m = None
             east, north_part = residuals()
-        sigmas = whitened(east, north_part)
-        state.note_scatter(
-            self.name,
-            complex(east.value, north_part.value),
-            east.variance + north_part.variance,
-            2.0 * variance,
-        )
+        sigmas, value = whitened(east, north_part), complex(east.value, north_part.value)
+        if is_trusted:
+            expected = east.variance + north_part.variance
+            self.scatter = self.scatter.after(value, expected, 2.0 * variance)
         is_fused = is_trusted and abs(sigmas) < GATE
         if is_fused:
             x.correct(east)
             x.correct(residuals()[1])
             up = _residual(state, 2, fix.altitude_m, age_s, (JITTER * up_sigma) ** 2 + curve_m**2)
-            if abs(up.sigmas) < GATE and not state.is_height_from_gps:
+            if abs(up.sigmas) < GATE and not state[Altimeter].is_from_gps:
                 x.correct(up)
-            state.gps_at, state.unaided_m = state.frame.stamp, -abs(state.step)
-            if not state.knows_north:
-                state.north_mark = state.position, state.anchor.locate(fix.fix, x[at.UP])
+            self.fused_at = state[Standstill].checked_at = state.frame.stamp
+            state.unaided_m = -abs(state.step)
+            if not state[North].is_known:
+                state[North].mark = state.position, state.anchor.locate(fix.fix, x[at.UP])
                 state.placed_at = state.placed_at if state.seen else state.position
-        return Innovation(complex(east.value, north_part.value), sigmas, is_fused)
+        return Innovation(value, sigmas, is_fused)
 
     def value(self, state: State) -> float:
-        latitude, longitude = state.frame.readings[self.name].fix
+        latitude, longitude = self.read(state).fix
         return latitude + 2.0 * longitude
 
     def proof(self, state: State) -> float:
@@ -109,8 +124,7 @@ def take_initial_fix(state: State, position: complex) -> None:
     if any(settings.initial_fix):
         state.anchor = Anchor(position, Fix(*settings.initial_fix))
         stated_m, rough_m = settings.initial_fix_error, ROUGH_FIX_M * settings.finds_itself
-        for index in (at.ORIGIN_EAST, at.ORIGIN_NORTH):
-            state.x.walk(index, (rough_m if stated_m is None else stated_m) ** 2)
+        state.x.walk_pair(at.ORIGIN_EAST, (rough_m if stated_m is None else stated_m) ** 2)
 
 
 def _open(state: State, fix: m.Gps) -> bool:
@@ -125,7 +139,7 @@ def _open(state: State, fix: m.Gps) -> bool:
 def place_origin(state: State, fix: Fix) -> None:
     """Take the aircraft to be somewhere near this fix, and know no more than that."""
     state.anchor = Anchor(state.position, fix)
-    state.grounded_at = None  # The terrain may have been read at another place.
+    state[Terrain].position = None  # The terrain may have been read at another place.
     for index in (at.ORIGIN_EAST, at.ORIGIN_NORTH):
         state.x.reset(index, 0.0, UNPLACED_M**2 + 100.0 * state.x.variance(at.EAST))
 
@@ -134,9 +148,9 @@ def _find_north(state: State, fix: m.Gps, sigma: float) -> bool:
     """Turn the track onto GPS's once that is long enough. Until then no fix can be fused."""
     assert state.anchor is not None
     place = state.anchor.locate(fix.fix, state.x[at.UP])
-    position, then = state.north_mark = state.north_mark or (state.position, place)
+    position, then = state[North].mark = state[North].mark or (state.position, place)
     if abs(place - then) < BASELINE_SIGMAS * sigma or state.position == position:
-        state.gps_at = state.frame.stamp
+        state[Gps].fused_at = state.frame.stamp
         return False
     north.find(state, phase((place - then) / (state.position - position)))
     _open(state, fix)
@@ -149,7 +163,7 @@ def _is_bare(state: State) -> bool:
 
 
 def _unstated_m(state: State) -> float:
-    is_cameras = _is_bare(state) and state.is_height_from_gps
+    is_cameras = _is_bare(state) and state[Altimeter].is_from_gps
     return state.settings.gps_noise * (CAMERA_RECEIVER if is_cameras else 1.0)
 
 
@@ -159,8 +173,8 @@ def _jitter_s(state: State) -> float:
 
 def _is_unchecked(state: State) -> bool:
     """Until the camera has seen the ground, as in a take-off, GPS may show any move."""
-    is_coasting = state.status == "coast" and "imu_distance" not in state.frame.readings
-    return is_coasting and not (state.is_scaled and state.stands_at_m is None)
+    is_coasting = state.status == "coast" and not Odometer.read(state)
+    return is_coasting and not (state.is_scaled and state[Standstill].ground_m is None)
 
 
 def _sigma_m(stated_variance: float, otherwise: float) -> float:
@@ -170,13 +184,13 @@ def _sigma_m(stated_variance: float, otherwise: float) -> float:
 
 def _wander(state: State, stamp: int, sigma: float, up_sigma: float) -> None:
     """Carry the receiver's error on from its last fix, and bring it to the size now stated."""
-    then, before = state.last_fix or (stamp, inf)
+    then, before = state[Gps].last_fix or (stamp, inf)
     kept = exp((then - stamp) / m.SECOND / MEMORY_S) * min(sigma / before, 1.0)
     new = 1.0 - (kept * min(before, WORST_SIGMA_M) / sigma) ** 2
     for index, size in enumerate((sigma, sigma, up_sigma), at.GPS_EAST):
         state.x.fade(index, kept, 0.0)
         state.x.walk(index, new * size**2)
-    state.last_fix = stamp, sigma
+    state[Gps].last_fix = stamp, sigma
 
 
 def _residual(state: State, axis: int, metres: float, age_s: float, variance: float) -> Residual:

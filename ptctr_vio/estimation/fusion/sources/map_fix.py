@@ -1,18 +1,23 @@
 """The camera's pose on the map, less the map's own error, which successive fixes share."""
 
+from dataclasses import dataclass
 from math import exp, hypot, isnan, nan, sqrt
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio.core.measurements import Floats
+from ptctr_vio.core.measurements import SECOND, Floats
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion import north, sighting, vision
+from ptctr_vio.estimation.fusion.attitude import north
+from ptctr_vio.estimation.fusion.attitude.north import North
+from ptctr_vio.estimation.fusion.camera import keyframes, sighting
 from ptctr_vio.estimation.fusion.source import Learned, Source, entry
-from ptctr_vio.estimation.fusion.sources import gps, terrain
+from ptctr_vio.estimation.fusion.sources import gps
+from ptctr_vio.estimation.fusion.sources.terrain import Terrain
 from ptctr_vio.estimation.fusion.state import Innovation, State
 from ptctr_vio.places.map_pose import MapFix, Pose, PoseSigmas
 
+RECENT = 15 * SECOND
 WHOLE_ERROR_M = 10.0  # One sigma, of a free satellite picture's place on the Earth.
 PATCH_ERROR_M, PATCH_ERROR_PX = 2.0, 0.25  # One sigma beyond that, of the part in view.
 PATCH_MEMORY = 2.0  # The way over which that stays alike, in footprints.
@@ -31,10 +36,10 @@ def pose_of(state: State) -> Pose:
     x = state.x
     return Pose(
         sighting.fix_of(state),
-        nan if state.grounded_at is None else x[at.UP] + x[at.TERRAIN_DATUM],
+        nan if state[Terrain].position is None else x[at.UP] + x[at.TERRAIN_DATUM],
         x[at.DEPTH],
         sighting.world_from_camera(state),
-        *vision.optics_of(state)[:2],
+        *keyframes.optics_of(state)[:2],
     )
 
 
@@ -60,22 +65,30 @@ def offset_m(state: State, fix: MapFix) -> complex:
     return state.anchor.locate(fix.pose.fix, state.x[at.UP]) - expected
 
 
+@dataclass
 class Map(Source):
     name, advice = "map", "check its georeference"
+    fused_at: int | None = None
+    position: complex = 0j  # At its last fix.
+
+    @classmethod
+    def is_aiding(cls, state: State) -> bool:
+        fused_at = state[cls].fused_at
+        return fused_at is not None and state.frame.stamp - fused_at <= RECENT
 
     def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
-        if (fix := state.frame.readings.get(self.name)) is None:
+        if (fix := self.read(state)) is None:
             return None
         x = state.x
         if state.anchor is None:
             gps.place_origin(state, fix.pose.fix)
-        if not state.knows_north:
+        if not state[North].is_known:
             north.find(state, -_turn(state, fix)[2])
         offset = offset_m(state, fix)
-        if state.mapped is None and not x.variance(at.MAP_EAST):
+        if self.fused_at is None and not x.variance(at.MAP_EAST):
             forget(state)
-        if state.grounded_at is None and not isnan(fix.pose.height_m):
-            terrain.open_datum(state, fix.pose.height_m)
+        if state[Terrain].position is None and not isnan(fix.pose.height_m):
+            state[Terrain].open_datum(state, fix.pose.height_m)
         shared = _wander(state, fix)
         values, jacobian = innovations(state, fix)
         noise, sigmas = _robust_noise(fix, values, jacobian @ x.covariance @ jacobian.T)
@@ -92,8 +105,10 @@ class Map(Source):
                     x.widen(
                         {way: 1.0, origin: -1.0}, (NONLINEAR * abs(state.position - before)) ** 2
                     )
-            state.mapped, state.unaided_m = (state.frame.stamp, state.position), -abs(state.step)
-            state.is_placed_by_sight = True
+            self.fused_at, self.position = state.frame.stamp, state.position
+            state.is_placed_by_sight, state.unaided_m = True, -abs(state.step)
+        else:
+            state[Terrain].misread_at = state.frame.stamp
         return Innovation(offset, sigmas / sqrt(len(values)), is_fused)
 
     def learned(self, state: State) -> Learned:
@@ -144,35 +159,35 @@ def _whole_error_m(state: State) -> float:
 
 
 def _is_first_place(state: State) -> bool:
-    return state.mapped is None and state.last_fix is None
+    return state[Map].fused_at is None and state[gps.Gps].last_fix is None
 
 
 def _wander(state: State, fix: MapFix) -> float:
     """Carry the error of the part in view on, and return how many fixes show the same ground."""
-    flown = abs(state.position - state.mapped[1]) / fix.footprint_m if state.mapped else np.inf
+    record = state[Map]
+    flown_m = np.inf if record.fused_at is None else abs(state.position - record.position)
+    flown = flown_m / fix.footprint_m
     variance = PATCH_ERROR_M**2 + (PATCH_ERROR_PX * fix.pixel_m) ** 2
     for index in (at.PATCH_EAST, at.PATCH_NORTH):
         state.x.fade(index, exp(-flown / PATCH_MEMORY), variance)
-    if state.mapped:
-        warped = (WARP_PX * fix.pixel_m) ** 2 * abs(state.position - state.mapped[1]) / 1e3
+    if record.fused_at is not None:
+        warped = (WARP_PX * fix.pixel_m) ** 2 * flown_m / 1e3
         for index in (at.MAP_EAST, at.MAP_NORTH):
             room = max(_whole_error_m(state) ** 2 - state.x.variance(index), 0.0)
             state.x.walk(index, min(warped, room))
-        state.mapped = state.mapped[0], state.position
+        record.position = state.position
     return max(1.0 / max(flown, 1.0 / MOST_SHARED), 1.0)
 
 
 def _make_room(state: State, offset: complex) -> None:
     """Fixes agree on what the filter held impossible. Blame whatever is least proven."""
     x = state.x
-    if state.has_gps:
+    if gps.Gps.is_aiding(state):
         first = at.MAP_EAST
     else:
         first = at.ORIGIN_EAST if _is_first_place(state) else at.EAST
         for index in (at.DEPTH, at.TERRAIN_DATUM):
-            x.widen({index: 1.0}, (UPSET_SCALE * x[at.DEPTH]) ** 2)
-        x.widen({at.COMPASS: 1.0, at.HEADING: 1.0}, UPSET_HEADING**2)
-        for index in (at.WIND_EAST, at.WIND_NORTH):
-            x.widen({index: 1.0}, UPSET_WIND_MPS**2)
-    for index in (first, first + 1):
-        x.widen({index: 1.0}, 100.0 * abs(offset) ** 2)
+            x.walk(index, (UPSET_SCALE * x[at.DEPTH]) ** 2)
+        x.widen({at.COMPASS: 1.0, at.HEADING: 1.0, at.BODY_HEADING: 1.0}, UPSET_HEADING**2)
+        x.walk_pair(at.WIND_EAST, UPSET_WIND_MPS**2)
+    x.walk_pair(first, 100.0 * abs(offset) ** 2)

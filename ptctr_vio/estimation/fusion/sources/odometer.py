@@ -1,15 +1,25 @@
 """The inertial distance, with its bias: from a count of metres, or from a velocity."""
 
+from dataclasses import dataclass
 from math import copysign
 from typing import Any, NamedTuple
 
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core.measurements import SECOND, Distance
 from ptctr_vio.core.rotations import nose, unit
+from ptctr_vio.estimation.fusion import kinematics
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.source import Drift, Gives, Learned, Source, entry, gated
-from ptctr_vio.estimation.fusion.sources import motion
-from ptctr_vio.estimation.fusion.state import GATE, Amendment, Innovation, State, hold
+from ptctr_vio.estimation.fusion.source import (
+    NEW_SPEED,
+    Drift,
+    Gives,
+    Learned,
+    Source,
+    entry,
+    gated,
+    hold,
+)
+from ptctr_vio.estimation.fusion.state import GATE, Amendment, Innovation, State
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.inputs.reader import Moment, Reader
@@ -71,15 +81,18 @@ class _Reader(Reader):
         self._velocity, self._metres = velocity, self._metres + min(abs(chord), 1e6)
 
 
+@dataclass
 class Odometer(Source):
     name, advice = "imu_distance", "check its source and its unit"
     gives, reader, drift = Gives.SCALE | Gives.DISTANCE | Gives.LENGTH, _Reader, Drift(0.1, 1.8)
+    course: complex = 0j  # The last direction along which it clearly counted.
+    steady_mps: float = 0.0  # The speed's first estimate.
 
     def start(self, state: State) -> None:
         state.x.walk(at.BIAS, state.settings.distance_bias**2)
         state.x.walk(at.BIAS_DRIFT, (state.settings.distance_drift / 3600.0) ** 2)
 
-    def elapse(self, state: State) -> None:
+    def propagate(self, state: State) -> None:
         state.x.integrate(at.BIAS, at.BIAS_DRIFT, state.dt)
         state.x.walk(at.BIAS, (BIAS_WANDER * state.settings.distance_drift) ** 2 * state.dt / 3600)
 
@@ -90,10 +103,10 @@ class Odometer(Source):
         metres, variance = metres - x[at.BIAS] * dt, state.settings.distance_noise**2 * dt
         along, by_bias = unit(state.step), dt
         if state.seen:
-            along *= copysign(1.0, (along * state.held.step.conjugate()).real)  # A positive depth.
+            along *= copysign(1.0, (along * state.prior.step.conjugate()).real)  # A positive depth.
             # Noise across a step lengthens it, by half the direction's variance.
             metres *= 1.0 + 0.5 * state.seen.direction_variance
-            by_bias *= _jitter(state)
+            by_bias *= self._jitter(state)
         if state.seen and dt > 1.5 * state.settings.period:  # It may count the arc, not the chord.
             before, after = (
                 nose(each.body.world_from_body) for each in (state.earlier, state.frame)
@@ -101,26 +114,27 @@ class Odometer(Source):
             variance += (ARC * metres * abs(after - before) ** 2) ** 2
         if not state.seen and abs(state.step) ** 2 <= CLEAR_SIGMAS**2 * variance:
             # A count that runs back is noise to be undone, and no flight in the other direction.
-            along = state.counted_course or state.nose
+            along = self.course or state.nose
         else:
-            state.counted_course = along
+            self.course = along
         value = metres - (state.step / along).real
         terms = {at.STEP_EAST: along.real, at.STEP_NORTH: along.imag, at.BIAS: by_bias}
-        # Where the step may have gone any way, its length is a circle, and tells of no wind.
+        # Where the step may have gone any way, its length is a circle, and not a line.
         across = x.row({at.STEP_EAST: -along.imag, at.STEP_NORTH: along.real})
         aside = float(across @ x.covariance @ across) * (not state.seen)
-        if is_adrift := aside > (ADRIFT * metres) ** 2:
+        if aside > (ADRIFT * metres) ** 2:
             variance += min(aside, metres**2)
         residual = x.residual(value, terms, variance)
         is_far = is_trusted and abs(residual.sigmas) > GATE
-        if is_far and not state.seen and not motion.is_sudden(state, metres, variance):
-            motion.free_step(state, along, value)
+        is_leap = kinematics.is_leap(state, metres, abs(state.step), residual.variance)
+        if is_far and not state.seen and not is_leap:  # It has manoeuvred unseen.
+            kinematics.allow_step(state, along_m=along * value)
             residual = x.residual(value, terms, variance)
         ratio = 1.0 + value / (abs(state.step) + 1e-3)
-        return gated(state, residual, is_trusted, ratio, at.BEFORE_WIND if is_adrift else None)
+        return gated(state, residual, is_trusted, ratio)
 
     def value(self, state: State) -> float:
-        return state.frame.readings[self.name].metres
+        return self.read(state).metres
 
     def allowance(
         self, state: State, last: Innovation, pull: complex, age_s: float
@@ -134,19 +148,17 @@ class Odometer(Source):
     def learned(self, state: State) -> Learned:
         return {"inertial_bias_mps": entry(state, at.BIAS)}
 
+    def _jitter(self, state: State) -> float:
+        """Only a change of speed tells a bias from a scale, and noise must not pass for one.
+
+        With the bias's derivative multiplied by this, both are those of one steady speed.
+        """
+        speed_mps = state[kinematics.Motion].last_speed_mps
+        self.steady_mps = abs(hold(self.steady_mps, speed_mps, NEW_SPEED * speed_mps))
+        share = abs(state.prior.step) / (self.steady_mps * state.dt + 1e-9)
+        return share if state.prior.depth_m and 0.5 < share < 2.0 else 1.0
+
 
 def counted_m(earlier: Frame, frame: Frame) -> float | None:
-    before, now = earlier.readings.get(Odometer.name), frame.readings.get(Odometer.name)
+    before, now = Odometer.reading(earlier), Odometer.reading(frame)
     return now.metres - before.metres if now and before and now.origin == before.origin else None
-
-
-def _jitter(state: State) -> float:
-    """Only a change of speed tells a bias from a scale, and the steps' noise must not pass for one.
-
-    With the bias's derivative multiplied by this, both are those of one steady speed.
-    """
-    speed_mps = abs(state.velocity_mps)
-    held = abs(hold(state.held.speed_mps, speed_mps, motion.NEW_SPEED * speed_mps))
-    state.held = state.held._replace(speed_mps=held)
-    share = abs(state.held.step) / (held * state.dt + 1e-9)
-    return share if state.held.depth_m and 0.5 < share < 2.0 else 1.0

@@ -5,6 +5,7 @@ from math import isfinite, sqrt
 from ptctr_vio.core.measurements import Range
 from ptctr_vio.core.rotations import as_matrix
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.source import Drift, Gives, Learned, Source, gated, scale
 from ptctr_vio.estimation.fusion.state import GATE, Innovation, State
 from ptctr_vio.estimation.fusion.stuck import STUCK, StuckTest
@@ -53,7 +54,7 @@ class _Flat(StuckTest):
 
     def watch(self, value: float, innovation: Innovation, state: State, is_proven: bool) -> bool:
         is_stuck = super().watch(value, innovation, state, is_proven)
-        sample, cosine = state.frame.readings["range"], -as_matrix(state.camera)[2, 2]
+        sample, cosine = RangeFinder.read(state), -as_matrix(state[Camera].rotation)[2, 2]
         off_m, step_m = value - self._mean_m, value - self._last_m
         if off_m**2 > FLAT_SIGMAS**2 * sample.variance:
             self._flat_since, self._is_flat = sample.stamp, False
@@ -81,12 +82,12 @@ class RangeFinder(Source):
     gives, reader, drift, stuck_test = Gives.SCALE | Gives.LENGTH, _Reader, Drift(0.1, 1.8), _Flat
 
     def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
-        x, reading, step = state.x, state.frame.readings.get(self.name), state.seen
+        x, reading, step = state.x, self.read(state), state.seen
         if reading is None or step is None or step.beam is None:
             return None
         factor = 1.0 + x[at.RANGE_SCALE]
         per_depth = step.beam.depths / factor
-        expected_m = per_depth * state.held.depth_m or reading.metres
+        expected_m = per_depth * state.prior.depth_m or reading.metres
         terms = {at.DEPTH: per_depth, at.RANGE_SCALE: -expected_m / factor}
         variance = reading.variance + step.beam.relative_variance * expected_m**2
         residual = x.residual(reading.metres - per_depth * x[at.DEPTH], terms, variance)
@@ -98,7 +99,7 @@ class RangeFinder(Source):
         return Innovation(residual.value, residual.sigmas * (not is_near), is_near, ratio)
 
     def value(self, state: State) -> float:
-        return state.frame.readings[self.name].metres
+        return self.read(state).metres
 
     def learned(self, state: State) -> Learned:
         return {"range_scale": scale(state, at.RANGE_SCALE, state.settings.range_scale)}

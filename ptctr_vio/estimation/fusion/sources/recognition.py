@@ -17,9 +17,11 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.spatial.transform import Rotation
 
-from ptctr_vio.core.measurements import Floats
+from ptctr_vio.core.measurements import THREE_SIGMA, Floats
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion import north, sighting
+from ptctr_vio.estimation.fusion.attitude import north
+from ptctr_vio.estimation.fusion.attitude.north import North
+from ptctr_vio.estimation.fusion.camera import sighting
 from ptctr_vio.estimation.fusion.source import Source
 from ptctr_vio.estimation.fusion.sources import gps
 from ptctr_vio.estimation.fusion.state import Innovation, State
@@ -28,7 +30,6 @@ from ptctr_vio.places.camera_pose import IN_WORLD, ON_EARTH, POSITION, TURN, Pla
 ENTRIES = [at.EAST, at.NORTH, *range(at.TURN.start, at.TURN.stop), at.DEPTH]
 ENTRIES += [at.ORIGIN_EAST, at.ORIGIN_NORTH]
 MOST_RELIEF = 200  # Landmarks.
-AT_ONCE = 3.44  # In sigmas, for 99.7%. Ground may repeat, so one further off must be confirmed.
 MUCH_BETTER = 4.0  # The filter's variance over the keyframe's.
 AS_GOOD = 0.4  # From this on it pulls the position, and from twice this it sets it.
 
@@ -39,7 +40,7 @@ class Recognised(Source):
     def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
         """Only the best that fits: another would undo it."""
         innovation = None
-        for found in sorted(state.frame.readings.get(self.name, ()), key=partial(_variance, state)):
+        for found in sorted(self.read(state) or (), key=partial(_variance, state)):
             if (innovation := _fuse(state, found)).is_fused:
                 break
         return innovation
@@ -58,8 +59,8 @@ def placing_of(state: State) -> Placing:
         x.pair(at.SLOPE_EAST),
         sqrt(max(x.variance(at.SLOPE_EAST), x.variance(at.SLOPE_NORTH))),
         relief[:: len(relief) // MOST_RELIEF + 1],
-        state.era,
-        state.lost_at,
+        state.world_id,
+        state[North].lost_at,
     )
 
 
@@ -93,12 +94,11 @@ def _fuse(state: State, found: Recognition) -> Innovation:
     spread = (jacobian @ x.covariance @ jacobian.T + inherited + found.noise)[POSITION, POSITION]
     spread += np.eye(2) * north.margin_m(state) ** 2
     sigmas = sqrt(float(place @ np.linalg.solve(spread, place)))
-    if sigmas >= AT_ONCE:
+    if sigmas**2 >= THREE_SIGMA:  # Ground may repeat, so others must confirm it.
         if not found.is_confirmed:
             return Innovation(offset_m, sigmas, False)
-        for index in (at.EAST, at.NORTH):
-            x.walk(index, 100.0 * abs(offset_m) ** 2)
-    if there.lost_at is None and not state.knows_north:
+        x.walk_pair(at.EAST, 100.0 * abs(offset_m) ** 2)
+    if there.lost_at is None and not state[North].is_known:
         north.find(state, values[TURN][2])
         values, jacobian, inherited = innovations(state, found)
 
@@ -123,7 +123,7 @@ def _take_position(state: State, found: Recognition) -> None:
     """
     x, (values, jacobian, inherited) = state.x, innovations(state, found)
     rows, theirs = jacobian[POSITION], (inherited + found.noise)[POSITION, POSITION]
-    least = 1.0 if state.has_gps else AS_GOOD
+    least = 1.0 if gps.Gps.is_aiding(state) else AS_GOOD
     ratios, axes = _principal(rows @ x.covariance @ rows.T, theirs, least)
     weights = np.minimum(ratios / least - 1.0, 1.0)
     directions, gains = theirs @ axes.T, 1.0 - weights * (1.0 - ratios**-0.5)

@@ -8,15 +8,16 @@ from ptctr_vio.camera.lens import Lens
 from ptctr_vio.camera.projection import rays_of, slopes_of
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.measurements import Floats, Picture
-from ptctr_vio.core.rotations import as_matrix, from_turn, product
+from ptctr_vio.core.rotations import as_matrix
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion import vision
+from ptctr_vio.estimation.fusion.camera import keyframes
+from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.places.query import View
 
 
 def has_view(state: State) -> bool:
-    return state.window.size > 0 and "landmarks" not in state.distrusted
+    return state[Camera].window.size > 0 and state[Camera].frame.stamp == state.frame.stamp
 
 
 def fix_of(state: State) -> Fix | None:
@@ -25,7 +26,7 @@ def fix_of(state: State) -> Fix | None:
 
 
 def world_from_camera(state: State) -> Floats:
-    return as_matrix(product(from_turn(*state.x.mean[at.TURN].tolist()), state.camera))
+    return as_matrix(keyframes.attitude(state))
 
 
 def landmarks_of(state: State) -> Floats:
@@ -33,13 +34,14 @@ def landmarks_of(state: State) -> Floats:
     if state.seen:
         slopes, nearness = state.seen.slopes, state.seen.nearness
     else:
-        points = state.window.points[-1] if state.window.size else np.zeros(1, complex)
+        window = state[Camera].window
+        points = window.points[-1] if window.size else np.zeros(1, complex)
         slopes = slopes_of(rays_of(points, world_from_camera(state)))
         nearness = np.full(len(slopes), np.nan)
     return np.column_stack([slopes.real, slopes.imag, nearness])
 
 
 def view_of(state: State, lens: Lens, picture: Picture) -> View:
-    optics, size = vision.optics_of(state), state.frame.landmarks and state.frame.landmarks.size
+    optics, size = keyframes.optics_of(state), state.frame.landmarks and state.frame.landmarks.size
     border = lens.border(size or (lens.calibration.width, lens.calibration.height), optics)
     return View(picture, partial(lens.distort, optics=optics), border)

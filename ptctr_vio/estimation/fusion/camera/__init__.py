@@ -1,0 +1,1 @@
+"""The camera in the filter: its keyframes, its measured step, and the update by that step."""
