@@ -9,9 +9,9 @@ VERSION = re.search(r'__version__ = "(.+)"', Path(NAME, "__init__.py").read_text
 
 KERNELS = Extension(
     "*",
-    [f"{NAME}/estimation/geometry/*.pyx"],
+    [f"{NAME}/estimation/*/*.pyx"],
     define_macros=[("CYTHON_CCOMPLEX", "0")],  # C's own complex product is slow.
-    extra_compile_args=["-O2", "-g0"],
+    extra_compile_args=["-O3", "-g0"],
 )
 AS_IN_C = {
     "language_level": 3,

@@ -174,7 +174,7 @@ class _SameWork:
     """From two views' matched rays to the step: reject, refine, solve and linearize."""
 
     def __init__(self) -> None:
-        self._noise, self._ptctr = Noise(), StepSolver()
+        self._noise, self._ptctr, self._way = Noise(), StepSolver(), 0j
         self._rotations = np.array([as_matrix(LOOKING_DOWN)] * 2)
 
     def solve(self, before: np.ndarray, after: np.ndarray, length: float, climb: float) -> complex:
@@ -182,9 +182,12 @@ class _SameWork:
         seen = np.ones(points.shape, bool)
         views = Window(np.arange(len(before)), points, seen, self._rotations, np.zeros((2, 6)))
         known = step.Known(np.zeros((1, 3)), DEPTH_M, Plane(), Optics(), self._noise)
-        guess = Guess(LOOKING_DOWN, climb / DEPTH_M, (2.0 / DEPTH_M**2, 1e-8, 1e-8, 1e-8))
+        guess = Guess(
+            LOOKING_DOWN, self._way, climb / DEPTH_M, (2.0 / DEPTH_M**2, 1e-8, 1e-8, 1e-8)
+        )
         found = step.measure(views, known, guess, 0.5, self._ptctr, has_range=False)
         self._noise = found.fit.noise if found else self._noise.after_failure()
+        self._way = found.way if found else self._way
         return length * unit(found.solution.step) if found else np.nan
 
 

@@ -22,9 +22,6 @@ class Optics(NamedTuple):
     def stretch(self, radii: Floats) -> Floats:
         return 1.0 + (self.barrel + self.rim * radii**2) * radii**2
 
-    def gain(self, calibrated: Points) -> Floats:
-        return self.stretch(np.abs(calibrated)) / self.focal_scale
-
 
 class Lens:
     """Inverts the radial distortion by a table, and the tangential by iteration."""

@@ -13,12 +13,13 @@ LEVEL_NORTH: Quaternion = (0.0, 0.0, 0.5**0.5, 0.5**0.5)
 def as_matrix(q: Quaternion) -> Floats:
     x, y, z, w = q
     return np.array(
-        [
-            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
-            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
-            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
-        ]
-    )
+        (
+            *(1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
+            *(2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
+            *(2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
+        ),
+        float,
+    ).reshape(3, 3)
 
 
 def nose(q: Quaternion) -> complex:

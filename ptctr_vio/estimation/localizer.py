@@ -21,6 +21,7 @@ from ptctr_vio.estimation.inputs.lenses import Lenses
 from ptctr_vio.estimation.inputs.screening import screened
 from ptctr_vio.estimation.inputs.synchronizer import Synchronizer
 from ptctr_vio.estimation.inputs.timeline import Admitted, Timeline
+from ptctr_vio.estimation.integrity.history import History
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
 from ptctr_vio.estimation.place_client import Ask, PlaceClient
 from ptctr_vio.estimation.restart import EarlierRun, Rest
@@ -45,6 +46,8 @@ class Localizer:
         self.find_earlier_run: Callable[[int], EarlierRun | None] = lambda stamp: None
         # Told of the last frame again, when initialpose has moved it.
         self.on_placed: Callable[[m.Estimate], None] = lambda estimate: None
+        # Called between the frames of a rerun, so that the outputs need not wait for its end.
+        self.meanwhile: Callable[[], None] = lambda: None
         self.attitude: m.Attitude | None = None  # The last one that was fit for use.
         self._fusion: Supervisor | None = None
         self._rest: Rest | None = None
@@ -210,7 +213,7 @@ class Localizer:
         if self._pose is not None:
             state = placed(state, self._pose)
         self._rest = Rest(state, aloft_above_m)
-        return Supervisor(state, lens, self.log, doubts)
+        return Supervisor(History(state, self.meanwhile), lens, self.log, doubts)
 
     def _watch_rest(self, fusion: Supervisor) -> None:
         """After an earlier run, only a start on the ground is the start that initial_fix names."""

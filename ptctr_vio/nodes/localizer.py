@@ -40,6 +40,7 @@ class LocalizerNode(Shell):
         self._localizer = Localizer(settings, InputLog(self._on_fault), self._places.ask)
         self._localizer.find_earlier_run = self._find_earlier_run
         self._localizer.on_placed = lambda frame: self._extrapolator.jump(frame)
+        self._localizer.meanwhile = lambda: self.do_if_due(self._publish_odometry, self._jobs)
         self._load = Load(monotonic())
         self._health = Health(settings, self._localizer, self._load, monotonic())
         self._jobs: dict[Callable[[], None], float] = {self._do_chores: CHORES_S}

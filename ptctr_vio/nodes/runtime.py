@@ -10,6 +10,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cache
+from math import inf
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -131,13 +132,16 @@ class Shell(Node, ABC):
         self, jobs: dict[Callable[[], None], float], wait: Callable[[float], object]
     ) -> None:
         """Do each job at its period, and between them ``wait`` for at most the given time."""
-        due_s = dict.fromkeys(jobs, time.monotonic())
+        self._due_s = dict.fromkeys(jobs, time.monotonic())
         while not self.is_stopping:
-            wait(min(due_s.values()) - time.monotonic())
-            for job, period_s in jobs.items():
-                if due_s[job] <= (now_s := time.monotonic()):
-                    due_s[job] = max(due_s[job] + period_s, now_s + 0.5 * period_s)
-                    job()
+            wait(min(self._due_s.values()) - time.monotonic())
+            for job in jobs:
+                self.do_if_due(job, jobs)
+
+    def do_if_due(self, job: Callable[[], None], jobs: dict[Callable[[], None], float]) -> None:
+        if self._due_s.get(job, inf) <= (now_s := time.monotonic()):
+            self._due_s[job] = max(self._due_s[job] + jobs[job], now_s + 0.5 * jobs[job])
+            job()
 
     @abstractmethod
     def run(self) -> int:

@@ -207,7 +207,7 @@ def test_a_poor_attitude_is_refined_from_the_landmarks():
     )
     steps = np.diff([each.position for each in flight if isinstance(each, m.Truth)])
     honest, caught = (
-        np.abs([0.5 * e.velocity_mps for e in fly(each).estimates[1:]] - steps).mean()
+        np.abs([0.5 * e.mean_velocity[0] for e in fly(each).estimates[1:]] - steps).mean()
         for each in (flight, boastful)
     )
     assert honest < 2.5  # Unrefined, two degrees would be 42 m in every step.

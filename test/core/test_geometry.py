@@ -102,7 +102,7 @@ def test_the_lens_inverts_opencvs_projection(model, coefficients, seed):
     found = lens.undistort(pixels.reshape(-1, 2) @ [1, 1j])
     np.testing.assert_allclose(found, points @ [1, 1j], atol=1e-6)
     for optics in (Optics(barrel=-0.1), Optics(), Optics(barrel=0.4, rim=-0.05)):
-        raw = lens.distort(found * optics.gain(found), optics)
+        raw = lens.distort(found * optics.stretch(abs(found)) / optics.focal_scale, optics)
         np.testing.assert_allclose(raw, pixels.reshape(-1, 2) @ [1, 1j], atol=0.02)
 
 

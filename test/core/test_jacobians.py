@@ -1,22 +1,27 @@
 """Every derivative against finite differences."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
 from flying import fly, samples
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from ptctr_vio.estimation.geometry._triangulation import corrected, slopes_and_falls
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from ptctr_vio.camera.lens import Optics
-from ptctr_vio.camera.projection import by_turn, project, rays_of
-from ptctr_vio.estimation.fusion import carrier, filter, vision
+from ptctr_vio.camera.projection import rays_of
+from ptctr_vio.core import motion
+from ptctr_vio.core.measurements import Airframe, Dynamics
+from ptctr_vio.estimation.fusion import filter, propagation
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.attitude import carrier
+from ptctr_vio.estimation.fusion.camera import keyframes
 from ptctr_vio.estimation.fusion.gaussian import Gaussian
-from ptctr_vio.estimation.fusion.sources import map_fix, motion, recognition, terrain
-from ptctr_vio.estimation.geometry import msckf
+from ptctr_vio.estimation.fusion.sources import air_data, map_fix, recognition, terrain
+from ptctr_vio.estimation.geometry import _pose, msckf
 from ptctr_vio.estimation.geometry.triangulation import RELIEF, Plane, triangulate
 from ptctr_vio.estimation.geometry.window import Window
 from ptctr_vio.places.camera_pose import Recognition
@@ -27,21 +32,54 @@ H = 1e-6
 DOWN = Rotation.from_quat([1, 0, 0, 0])
 
 
+def project(places, offsets, rotations):
+    """N places, in K cameras."""
+    seen = (places - offsets[:, None]) @ rotations
+    return (seen[..., 0] + 1j * seen[..., 1]) / seen[..., 2]
+
+
+def places_of(cloud):
+    directions = [cloud.slopes.real, cloud.slopes.imag, -np.ones(len(cloud.slopes))]
+    return (directions / cloud.inverse_depths).T
+
+
 @given(seeds)
-def test_the_projection(seed):
+def test_the_rays(seed):
+    window = scene(seed)[0]
+    rays = rays_of(window.points[0], window.rotations[0])
+    slopes, falls = slopes_and_falls(window.points[0], window.rotations[0])
+    np.testing.assert_allclose([slopes * falls, falls], [rays[0] + 1j * rays[1], -rays[2]])
+
+
+@given(seeds)
+def test_the_poses_derivatives(seed):
+    window, offsets = scene(seed)
+    cloud = triangulate(window, window.points, offsets, Plane(), 1e-7)
+    points, rotation = window.points[-1], window.rotations[-1]
+
+    def terms(change):
+        turned = Rotation.from_rotvec(change[3:]).as_matrix() @ rotation
+        return _pose.linearize(cloud, points, offsets[-1] + change[:3], turned)[0]
+
+    np.testing.assert_allclose(terms(np.zeros(6))[-1], 0.0, atol=1e-9)
+    numeric = [-terms(step)[-1] / H for step in H * np.eye(6)]
+    np.testing.assert_allclose(terms(np.zeros(6))[:-1], numeric, atol=2e-3)
+
+
+@given(seeds)
+def test_the_kernels_algebra(seed):
     rng = np.random.default_rng(seed)
-    camera = Rotation.from_rotvec(rng.normal(0, 0.3, 3)) * DOWN
-    points = rng.uniform(-0.6, 0.6, 60).view(complex)
-    rays = rays_of(points, camera.as_matrix())
-    found, by_direction = project(rays, camera.as_matrix())
-    np.testing.assert_allclose(found, points, atol=1e-12)
-    steps = H * np.eye(3)
-    moved = [project(rays + step[:, None], camera.as_matrix())[0] for step in steps]
-    turned = [project(rays, (Rotation.from_rotvec(step) * camera).as_matrix())[0] for step in steps]
-    np.testing.assert_allclose(by_direction, (moved - points) / H, atol=1e-5)
-    np.testing.assert_allclose(
-        by_turn(points, camera.as_matrix()), (turned - points) / H, atol=1e-5
-    )
+    root, prior, errors = rng.normal(size=(9, 7)), rng.uniform(0.1, 2.0, 6), rng.normal(size=6)
+    moments = root.T @ root
+    change, covariance, size, _ = _pose.solve(moments, prior, errors)
+    gradient, system = moments[6, :6] - prior * errors, moments[:6, :6] + np.diag(prior)
+    np.testing.assert_allclose(covariance @ system, np.eye(6), atol=1e-9)
+    np.testing.assert_allclose([*system @ change, size], [*gradient, change @ gradient], atol=1e-9)
+
+    x, jacobian = Gaussian(np.zeros(7), moments), np.eye(7)
+    jacobian[2:5] = rng.normal(size=(3, 7)) * (rng.random((3, 7)) < 0.5)
+    x.redefine(slice(2, 5), np.ones(3), jacobian[2:5])
+    np.testing.assert_allclose(x.covariance, jacobian @ moments @ jacobian.T, atol=1e-9)
 
 
 def scene(seed, count=12, views=3):
@@ -50,7 +88,7 @@ def scene(seed, count=12, views=3):
     offsets = np.outer(np.arange(views) - 1.0, [0.1, 0.05, 0.01])
     cameras = Rotation.from_rotvec(rng.normal([0.2, 0, 0], 0.05, (views, 3))) * DOWN
     ground = np.vstack([rng.uniform(-0.5, 0.5, (2, count)), rng.normal(-1, 0.03, count)])
-    points = project(ground[:, None] - offsets.T[..., None], cameras.as_matrix())[0]
+    points = project(ground.T, offsets, cameras.as_matrix())
     seen, twists = np.ones(points.shape, bool), rng.normal(0, 0.2, (views, 6))
     return Window(np.arange(count), points, seen, cameras.as_matrix(), twists), offsets
 
@@ -61,18 +99,18 @@ def test_a_views_constraint_is_what_it_adds_to_a_bundle_adjustment(seed):
     (window, offsets), noise, rng = scene(seed), 1e-5, np.random.default_rng(seed)
     optics = Optics(rows=1.0)
     cloud = triangulate(window, window.points, offsets, Plane(), noise)
-    constraint = msckf.linearize(window, offsets, cloud, optics, Plane(), noise)
+    constraint = msckf.linearize(window, window.points, offsets, cloud, optics, Plane(), noise)
 
     def adjusted(change, views):
         """The least cost over the landmarks, and their inverse depths there."""
         poses = change[msckf.SHARED :].reshape(-1, msckf.POSE)
         rotations = Rotation.from_rotvec(poses[:, 3:]).as_matrix() @ window.rotations
-        points = window.corrected(Optics(1 + change[3], *change[4:7], rows=1.0))
+        points = corrected(window, Optics(1 + change[3], *change[4:7], rows=1.0))
         plane = Plane(complex(*change[:2]), change[2]).inverse_depths(cloud.slopes)
 
         def misfits(places):
             moved = cloud._replace(slopes=places[:24].view(complex), inverse_depths=places[24:])
-            seen = project(moved.directions(offsets + poses[:, :3]), rotations)[0]
+            seen = project(places_of(moved), offsets + poses[:, :3], rotations)
             pixels = (seen - points)[:views].ravel().view(float) / noise
             return np.r_[pixels, (places[24:] - plane) / RELIEF]
 
@@ -93,14 +131,14 @@ def in_a_turn():
     motion = {"circuit_s": 40, "height_swing_m": 0}
     flight = samples(17, "drone", motion=motion, distance={"rate_hz": 10, "noise_m": 0.1})
     state = fly(flight).localizer._fusion.state
-    terrain.open_datum(state, 500.0)
+    state[terrain.Terrain].open_datum(state, 500.0)
     map_fix.forget(state)
-    state.mapped = state.frame.stamp, state.position
+    state[map_fix.Map].fused_at, state[map_fix.Map].position = state.frame.stamp, state.position
     root = np.diag([1.0, 1, 1, 9, 9, 9, 9, 9])
     fix = MapFix(map_fix.pose_of(state), root, np.zeros(8), 10.0, 1e3)
     late = {"terrain": Ground(500.0 - state.x[at.DEPTH], 3.0), "map": fix}
     state.frame = state.frame._replace(readings=state.frame.readings | late)
-    state.held = state.held._replace(depth_m=0.0)  # Without first estimates, they are plain.
+    state.prior = state.prior._replace(depth_m=0.0)  # Without first estimates, they are plain.
     return state
 
 
@@ -125,22 +163,24 @@ class Recording(Gaussian):
         self.values += list(-values)
         self.rows += list(jacobian)
 
-    def redefine(self, entries, values, jacobian, noise=0.0):
+    def redefine(self, entries, values, jacobian, noise=None):
         self.values += list(values)
         self.rows += list(jacobian)
 
 
 def triangle(state):
-    """Its derivative by the heading stands for those by the compass's errors."""
-    course = motion.Course.of(in_a_turn())
-    course = course._replace(
-        direction=course.direction
-        * np.exp(1j * (state.x[at.HEADING] + state.x[at.SIDESLIP] - in_a_turn().x[at.SIDESLIP]))
-    )
-    air = in_a_turn().x[at.AIRSPEED] * motion.Course.of(in_a_turn()).direction
-    state.held = state.held._replace(air_velocity=air, step=(air + state.held.wind) * state.dt)
-    motion._learn(state, course)
-    motion._coast(state, course)
+    """In steady flight, where the first estimates are the plain ones."""
+    air = air_data._level_mps(in_a_turn()) * state.nose
+    state[air_data.Sideslip].nose, state[air_data.Airspeed].steady = state.nose, air
+    state.prior = state.prior._replace(step=(air + state.prior.wind) * state.dt)
+    for side in (1.0, 1j):
+        air_data._residual(state, side)
+
+
+def move(state, airframe):
+    x, manoeuvre = state.x, motion.Manoeuvre(0.2, 0.2, motion.Lean(1j, 0.6j, 0.2j))
+    learned = x.pair(at.WIND_EAST), x.pair(at.PUSH_EAST), 0.3 + x[at.DRAG]
+    propagation._move(state, Dynamics(airframe, 1.0, *learned), manoeuvre)
 
 
 def recognised(state):
@@ -151,12 +191,14 @@ def recognised(state):
 MODELS = {
     "ground": recognised,
     "imu": lambda state: state.x.correct_jointly(*carrier.innovations(state)),
-    "motion": triangle,
-    "slope": lambda state: vision._wander_slope(state, 1.0),
+    "airspeed": triangle,
+    "wing": partial(move, airframe=Airframe.WING),
+    "multicopter": partial(move, airframe=Airframe.MULTICOPTER),
+    "slope": lambda state: keyframes.wander_slope(state, 1.0),
     **{
-        name: lambda state, source=source: source.fuse(state, True)
-        for name, source in filter.SOURCES.items()
-        if name not in ("imu", "motion", "ground")
+        name: lambda state, kind=kind: state[kind].fuse(state, True)
+        for name, kind in filter.SOURCES.items()
+        if name not in ("imu", "airspeed", "sideslip", "standstill", "ground")
     },
 }
 

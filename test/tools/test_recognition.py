@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from ptctr_vio.camera.lens import Lens, Optics
 from ptctr_vio.core import measurements as m
-from ptctr_vio.places.camera_pose import Drag, North, Placing, Revision
+from ptctr_vio.places.camera_pose import Drag, FoundNorth, Placing, Revision
 from ptctr_vio.places.ground.atlas import Atlas
 from ptctr_vio.places.ground.matching import Pairs
 from ptctr_vio.places.ground.recogniser import Recogniser
@@ -174,6 +174,6 @@ def test_keyframes_turn_with_the_frame_when_north_is_found():
     recogniser, picture = Recogniser(Atlas(Store())), photo(FIELD, 10j, 40, attitude())
     see(recogniser, 1, picture, placing(10 + 0j, 40, attitude(-90))._replace(lost_at=0))
     assert not recogniser.atlas.bearings(unsure()).is_usable.any()
-    recogniser.revise(Revision(0, {}, [], North(0, 0j, np.pi / 2, 0.2)))
+    recogniser.revise(Revision(0, {}, [], FoundNorth(0, 0j, np.pi / 2, 0.2)))
     (found,) = see(recogniser, MINUTE, photo(FIELD, 4, 40, attitude()), unsure())
     assert found.placing.position == pytest.approx(4, abs=0.3)

@@ -43,7 +43,7 @@ def advance(last: State, epoch: Epoch) -> State:
     propagation.propagate(state, epoch.frame)
 
     # Measure: fit the picture to the keyframes, from the predicted pose. Ptctr solves for the step.
-    measurement.measure(state, epoch.lens, OF_SCALE)
+    measurement.measure(state, epoch, OF_SCALE)
     attitude.check_assumption(state)
 
     # Update by the camera's step, or allow for what the aircraft may have done unseen.

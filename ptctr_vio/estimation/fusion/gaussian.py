@@ -9,6 +9,7 @@ from scipy.linalg.blas import ddot, dger
 from scipy.linalg.lapack import dgesv, dpotrf, dtrtri
 
 from ptctr_vio.core.measurements import Floats
+from ptctr_vio.estimation.fusion._gaussian import transform
 
 Terms = dict[int, float]  # The entries of a vector that are not zero.
 Entries = slice | Sequence[int] | np.ndarray
@@ -35,7 +36,7 @@ def whitened(east: Residual, north: Residual) -> complex:
 
 class Gaussian:
     def __init__(self, mean: Floats, covariance: Floats) -> None:
-        self._x, self._p = np.array(mean), np.array(covariance, order="C")
+        self._hold(np.array(mean), np.array(covariance, order="C"))
 
     def copy(self) -> "Gaussian":
         return Gaussian(self._x, self._p)
@@ -45,14 +46,6 @@ class Gaussian:
 
     def __getitem__(self, index: int) -> float:
         return self._x.item(index)
-
-    @property
-    def mean(self) -> Floats:
-        return _read_only(self._x)
-
-    @property
-    def covariance(self) -> Floats:
-        return _read_only(self._p)
 
     def pair(self, index: int) -> complex:
         """This entry and the next, as east + i north."""
@@ -79,23 +72,25 @@ class Gaussian:
         self._x[entries], self._p[np.ix_(entries, entries)] = values, covariance
 
     def redefine(
-        self, entries: Entries, values: Floats, jacobian: Floats, noise: Floats | float = 0.0
+        self, block: slice, values: Floats, jacobian: Floats, noise: Floats | None = None
     ) -> None:
         """Make the entries a function of the state, plus noise: P = F P F' + Q."""
-        rows = jacobian.dot(self._p)
-        own = rows.dot(jacobian.T) + noise
-        rows[:, entries] = 0.5 * (own + own.T)
-        self._x[entries], self._p[entries], self._p[:, entries] = values, rows, rows.T
+        self._x[block] = values
+        transform(self._p, block.indices(len(self._x))[0], jacobian)
+        if noise is not None:
+            self._p[block, block] += 0.5 * (noise + noise.T)
 
     def extend(self, count: int) -> None:
         """Append entries that are exactly zero."""
         size, x, p = len(self), self._x, self._p
-        self._x, self._p = np.zeros(size + count), np.zeros((size + count,) * 2)
+        self._hold(np.zeros(size + count), np.zeros((size + count,) * 2))
         self._x[:size], self._p[:size, :size] = x, p
 
     def select(self, entries: Sequence[int]) -> None:
         """Marginalize all others."""
-        self._x, self._p = self._x.take(entries), self._p.take(entries, 0).take(entries, 1)
+        if len(entries) < len(self):
+            kept = np.array(entries)
+            self._hold(self._x.take(kept), self._p.take(kept, 0).take(kept, 1))
 
     def integrate(self, index: int, rate: int, dt: float) -> None:
         self._x[index] += self._x.item(rate) * dt
@@ -177,8 +172,7 @@ class Gaussian:
     def _add_square(self, vector: Floats, factor: float) -> None:
         dger(factor, vector, vector, 1, 1, self._p.T, 1, 1, 1)  # In place.
 
-
-def _read_only(array: Floats) -> Floats:
-    view = array.view()
-    view.flags.writeable = False
-    return view
+    def _hold(self, mean: Floats, covariance: Floats) -> None:
+        self._x, self._p = mean, covariance
+        self.mean, self.covariance = mean.view(), covariance.view()
+        self.mean.flags.writeable = self.covariance.flags.writeable = False

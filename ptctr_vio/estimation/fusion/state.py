@@ -29,6 +29,7 @@ class Epoch(NamedTuple):
     distrusted: frozenset[str] = frozenset()  # These sources are checked, and not fused.
     amendments: tuple[Amendment, ...] = ()  # Applied to the state before the frame.
     depth_m: float = 0.0  # To linearize at, where later frames have found the scale.
+    seen: Step | None = None  # As an earlier run measured it, from the same state.
 
 
 class Innovation(NamedTuple):

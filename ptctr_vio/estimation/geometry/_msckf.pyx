@@ -3,7 +3,7 @@
 import numpy as np
 
 from libc.math cimport sqrt
-from ptctr_vio.estimation.geometry.pinhole cimport Point, Projection, dot, project, skew
+from ptctr_vio.estimation.geometry.pinhole cimport Point, Projection, dot, gain, project, skew
 
 cdef enum:
     SHARED = 7
@@ -19,11 +19,11 @@ def eliminate(views, cloud, optics, corrected, offsets, plane, double relief, do
     cdef const unsigned char[:, :] seen = views.seen
     cdef const double[:, :, ::1] rotations = views.rotations
     cdef const double[:, ::1] twists = views.twists, places = offsets, prior = plane
-    cdef const double[:, :] gains = optics.gain(views.points)
-    cdef const Point[:, :] points = corrected
+    cdef const Point[:, :] points = corrected, calibrated = views.points
     cdef const Point[:] slopes = cloud.slopes
     cdef const double[:] inverse_depths = cloud.inverse_depths, parallax = cloud.parallax
-    cdef double focal_scale = optics.focal_scale, share_of_rows = optics.rows
+    cdef double focal_scale, barrel, rim, share_of_rows
+    focal_scale, barrel, rim, _, share_of_rows = optics
     cdef Py_ssize_t i, j, k, n, last = seen.shape[0] - 1, width = SHARED + POSE * seen.shape[0] + 1
     result = np.zeros((3, seen.shape[1], width))
     cdef double[:, :, ::1] rows = result
@@ -46,7 +46,8 @@ def eliminate(views, cloud, optics, corrected, offsets, plane, double relief, do
                 continue
             view = project(slopes[n], inverse_depths[n], &places[k, 0], &rotations[k, 0, 0])
             jacobian[:] = [view.by_direction[0], view.by_direction[1], 0]
-            raw = view.point / gains[k, n]  # The predicted point does not share the noise.
+            # The predicted point does not share the noise.
+            raw = view.point / gain(calibrated[k, n], focal_scale, barrel, rim)
             own[0], own[1] = view.point, -raw * dot(raw, raw) / focal_scale
             own[2] = own[1] * dot(raw, raw)
             own[3] = share_of_rows * skew(view.point, &rotations[k, 0, 0], &twists[k, 0])
@@ -97,7 +98,7 @@ cdef void _invert(double m[3][3]):
     """A symmetric matrix, in place, by cofactors."""
     cdef double a = m[0][0], b = m[0][1], c = m[0][2], d = m[1][1], e = m[1][2], f = m[2][2]
     cdef double p = d * f - e * e, q = c * e - b * f, r = b * e - c * d, t = b * c - a * e
-    cdef double gain = 1.0 / (a * p + b * q + c * r)
-    m[0][:] = [gain * p, gain * q, gain * r]
-    m[1][:] = [gain * q, gain * (a * f - c * c), gain * t]
-    m[2][:] = [gain * r, gain * t, gain * (a * d - b * b)]
+    cdef double by = 1.0 / (a * p + b * q + c * r)
+    m[0][:] = [by * p, by * q, by * r]
+    m[1][:] = [by * q, by * (a * f - c * c), by * t]
+    m[2][:] = [by * r, by * t, by * (a * d - b * b)]

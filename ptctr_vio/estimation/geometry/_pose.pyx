@@ -65,3 +65,28 @@ def accumulate(
             weights += weight
             variance += weight * terms[6, n].imag ** 2 / spreads[n]
     return moments, inliers, 1.5 * variance / weights
+
+
+def solve(const double[:, :] moments, const double[:] prior, const double[:] errors):
+    """The step of Gauss-Newton, its covariance, its chi-square, and that of the prior's errors."""
+    changes, covariance = np.zeros(6), np.empty((6, 6))
+    cdef double[:] change = changes
+    cdef double[:, :] c = covariance
+    cdef double pivot, gradient, size = 0, of_prior = 0
+    c[:, :] = moments[:6, :6]
+    for k in range(6):  # Invert by Gauss-Jordan. It is positive definite, so no row need move.
+        pivot, c[k, k] = c[k, k] + prior[k], 1.0
+        for j in range(6):
+            c[k, j] /= pivot
+        for i in range(6):
+            if i != k:
+                pivot, c[i, k] = c[i, k], 0.0
+                for j in range(6):
+                    c[i, j] -= pivot * c[k, j]
+    for k in range(6):
+        gradient = moments[6, k] - prior[k] * errors[k]
+        of_prior += prior[k] * errors[k] ** 2
+        for i in range(6):
+            change[i] += c[i, k] * gradient
+            size += c[i, k] * gradient * (moments[6, i] - prior[i] * errors[i])
+    return changes, covariance, size, of_prior

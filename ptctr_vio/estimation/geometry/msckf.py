@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptctr_vio.camera.lens import Optics
-from ptctr_vio.core.measurements import Floats
+from ptctr_vio.core.measurements import Floats, Points
 from ptctr_vio.estimation.geometry._msckf import eliminate
 from ptctr_vio.estimation.geometry.triangulation import RELIEF, Cloud, Plane
 from ptctr_vio.estimation.geometry.window import Window
@@ -32,17 +32,21 @@ class Constraint(NamedTuple):
 
 
 def linearize(
-    views: Window, offsets: Floats, cloud: Cloud, optics: Optics, ground: Plane, noise: float
+    views: Window,
+    points: Points,
+    offsets: Floats,
+    cloud: Cloud,
+    optics: Optics,
+    ground: Plane,
+    noise: float,
 ) -> Constraint:
-    """The last of ``views`` is the new one, and has every landmark."""
+    """The last of ``views`` is the new one, and has every landmark. ``points`` are corrected."""
     # The level acts as the scale does, or shrinking both would seem to flatten the relief.
-    centred, by_level = (
-        cloud.slopes - cloud.slopes.mean(),
-        cloud.inverse_depths / (1 + ground.level),
-    )
+    inward = cloud.slopes.sum() / len(cloud.slopes) - cloud.slopes
     misfits = ground.inverse_depths(cloud.slopes) - cloud.inverse_depths
-    plane = np.array([-centred.real, -centred.imag, -by_level, misfits])
-    points = views.corrected(optics)
+    plane = np.array(
+        [inward.real, inward.imag, cloud.inverse_depths / (-1 - ground.level), misfits]
+    )
     rows, deepening = eliminate(views, cloud, optics, points, offsets, plane, RELIEF, noise)
     moments = rows.T.dot(rows)
 

@@ -16,6 +16,11 @@ cdef inline double dot(Point a, Point b):
     return a.real * b.real + a.imag * b.imag
 
 
+cdef inline double gain(Point point, double focal_scale, double barrel, double rim):
+    """What takes a calibrated point to the true one, as `Optics` has it."""
+    return (1.0 + (barrel + rim * dot(point, point)) * dot(point, point)) / focal_scale
+
+
 cdef inline Ray ray_of(Point point, const double *r):
     cdef double ray[3]
     for i in range(3):

@@ -5,13 +5,12 @@ from math import radians, sqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
-from ptctr_vio.camera.projection import rays_of, slopes_of
 from ptctr_vio.core.measurements import Floats, Points, Quaternion
 from ptctr_vio.core.rotations import as_matrix, from_turn, product, turn_between
 from ptctr_vio.estimation.geometry import ransac
-from ptctr_vio.estimation.geometry._pose import accumulate, linearize
+from ptctr_vio.estimation.geometry._pose import accumulate, linearize, solve
+from ptctr_vio.estimation.geometry._triangulation import slopes_and_falls
 from ptctr_vio.estimation.geometry.triangulation import Cloud
 from ptctr_vio.estimation.geometry.window import Mask
 
@@ -26,7 +25,6 @@ STRAIN = 4.0  # Times the variance.
 HANDFUL, MAJORITY = 3 * LEAST_UNAIDED, 2.0 / 3.0  # More of either may refute the guess.
 MAX_ITERATIONS, MAX_ZOOM = 15, 4.0
 UNAIDED = 1.0 / np.array([1.0, 1.0, 1.0, 0.3, 0.3, 3.0]) ** 2  # Information: depths and radians.
-_IDENTITY = np.eye(6)
 
 
 class Noise(NamedTuple):
@@ -91,7 +89,7 @@ def rough_pose(
     slopes: Points, keyframe: Floats, points: Points, guess: Guess, noise: Noise
 ) -> Start | None:
     """From the landmarks' slopes in a keyframe at that offset, as if the ground were level."""
-    after = slopes_of(rays_of(points, as_matrix(guess.world_from_camera)))
+    after = slopes_and_falls(points, as_matrix(guess.world_from_camera))[0]
     zoom = (1.0 + keyframe.item(2)) / max(1.0 + guess.climb, 0.1)
     predicted = zoom, (complex(*keyframe[:2]) - guess.way) * zoom / (1.0 + keyframe.item(2))
     factor, shift, most_noise, is_unusual = ransac.similarity(slopes, after, predicted, noise.sigma)
@@ -112,7 +110,7 @@ def fit_pose(
     is_strained = fit is None or (fit.is_aided and fit.variance > STRAIN * noise.sigma**2)
     has_guess = guess.variances[1] < VAGUE**2
     if is_strained and has_guess and counts.sum() >= LEAST_UNAIDED:
-        # A wrong guess can hold the fit at a few landmarks, and call the misfit noise.
+        # A bad prior can inflate the noise estimate, so retry without it.
         free = _fit(cloud, points, start, guess._replace(variances=NO_GUESS), noise, counts)
         is_better = free and (fit is None or STRAIN * free.variance < fit.variance)
         if free and is_better and free.inliers[counts].mean() > 0.5:
@@ -127,13 +125,11 @@ def fit_pose(
 def _fit(
     cloud: Cloud, points: Points, start: Start, guess: Guess, noise: Noise, counts: Mask
 ) -> Fit | None:
-    count, (offset, rotation, most, _) = int(counts.sum()), start
-    noise, rays = (
-        noise._replace(variance=min(noise.variance, most**2)),
-        rays_of(points, as_matrix(rotation)),
-    )
+    count, (offset, rotation, most, _) = int(np.count_nonzero(counts)), start
+    noise = Noise(min(noise.variance, most**2), noise.weight)
+    falls = slopes_and_falls(points, as_matrix(rotation))[1]
     aided = UNAIDED + np.array([0.0, 0.0, *(1.0 / (each + 1e-12) for each in guess.variances)])
-    spread = 1.0 + (rays[2] / (1.0 + offset[2])) ** 2 / cloud.weight  # In pixel noises squared.
+    spread = 1.0 + (falls / (1.0 + offset[2])) ** 2 / cloud.weight  # In pixel noises squared.
 
     scale = 0.0  # Of the loss. It starts wide, and narrows to the noise.
     for _ in range(MAX_ITERATIONS):
@@ -148,7 +144,10 @@ def _fit(
         options = _steps(moments, np.array(errors), aided, count)
         _, change, covariance, size, is_aided = min(options, key=lambda each: each.cost)
         offset, rotation = offset + change[:3], product(from_turn(*change[3:].tolist()), rotation)
-        kept, is_aided = int(inliers[counts].sum()), is_aided and guess.variances[1] < VAGUE**2
+        kept, is_aided = (
+            int(np.count_nonzero(inliers & counts)),
+            is_aided and guess.variances[1] < VAGUE**2,
+        )
         freedom = max(kept - (1 if is_aided else 4), 0)
         variance = min(variance * kept / max(freedom, 1), most**2)
         learned = noise.blended(variance, freedom)
@@ -177,10 +176,7 @@ def _steps(moments: Floats, errors: Floats, aided: Floats, count: int) -> list[_
     """With the guess; and without it, at a cost, if there are enough landmarks."""
     options = []
     for prior in (aided, UNAIDED)[: 1 + (count >= LEAST_UNAIDED)]:
-        covariance = dposv(moments[:-1, :-1] + _IDENTITY * prior, _IDENTITY)[1]
-        gradient = moments[-1, :-1] - prior * errors
-        change = covariance.dot(gradient)
-        size = float(change.dot(gradient))
-        cost = prior.dot(errors * errors) - size + REFUTED * (prior is UNAIDED)
+        change, covariance, size, of_prior = solve(moments, prior, errors)
+        cost = of_prior - size + REFUTED * (prior is UNAIDED)
         options.append(_Option(cost, change, covariance, size, prior is aided))
     return options

@@ -1,18 +1,19 @@
 """From a new view and the keyframes to a step."""
 
+from math import hypot
 from typing import NamedTuple
 
 import numpy as np
 
 from ptctr_vio.camera.lens import Optics
-from ptctr_vio.camera.projection import rays_of, slopes_of
 from ptctr_vio.core.measurements import Floats, Points
 from ptctr_vio.core.rotations import as_matrix
 from ptctr_vio.estimation.geometry import msckf
+from ptctr_vio.estimation.geometry._triangulation import corrected, slopes_and_falls
 from ptctr_vio.estimation.geometry.beam import Beam, fit_beam
 from ptctr_vio.estimation.geometry.frame_system import FrameSystem, Solution, StepSolver
 from ptctr_vio.estimation.geometry.pose import Fit, Guess, Noise, fit_pose, rough_pose
-from ptctr_vio.estimation.geometry.triangulation import Cloud, Plane, triangulate
+from ptctr_vio.estimation.geometry.triangulation import Plane, triangulate
 from ptctr_vio.estimation.geometry.window import Window
 
 # A view becomes a keyframe this many depths from the last, or when a smaller share of its landmarks
@@ -46,6 +47,7 @@ class Step(NamedTuple):
     slopes: Points  # Of the ground's landmarks, from the new view.
     nearness: Floats  # Their inverse depths from there; NaN for those that have not shown one.
     beam: Beam | None  # In the new view's depths.
+    shared: int  # The landmarks that a keyframe has too.
     rejected: np.ndarray  # The ids of the wrong matches.
 
     @property
@@ -55,7 +57,7 @@ class Step(NamedTuple):
 
     @property
     def is_moving(self) -> bool:
-        offset, variance = self.fit.offset, float(self.fit.covariance.diagonal()[:3].max())
+        offset, variance = self.fit.offset, max(self.fit.covariance.diagonal().tolist()[:3])
         return bool(offset.dot(offset) > MOVING * min(variance, (2.0 * self.fit.noise.sigma) ** 2))
 
 
@@ -64,57 +66,64 @@ def measure(
 ) -> Step | None:
     """The last of ``views`` is the new one. Return None where its landmarks show no motion."""
     # Find the rough motion since the newest keyframe, by RANSAC.
-    points, is_paired = views.corrected(known.optics), views.seen[-2]
+    points, is_paired = corrected(views, known.optics), views.seen[-2]
     if not is_paired.any():
         return None
-    slopes = slopes_of(rays_of(points[-2, is_paired], views.rotations[-2]))
-    start = rough_pose(slopes, known.offsets[-1], points[-1, is_paired], guess, known.noise)
+    slopes = slopes_and_falls(points[-2][is_paired], views.rotations[-2])[0]
+    start = rough_pose(slopes, known.offsets[-1], points[-1][is_paired], guess, known.noise)
     if start is None:
         return None
 
     # What moves unlike the rest is a tree, a car or a wrong match. A third view will tell.
-    is_shared, is_young = views.is_shared, np.count_nonzero(views.seen, axis=0) == 2
-    counts = is_shared.copy()
-    counts[is_paired] &= ~(start.is_unusual & is_young[is_paired])
+    sightings = views.seen.sum(axis=0)
+    is_shared, counts = sightings > 1, sightings > 1
+    counts[is_paired] = ~start.is_unusual | (sightings[is_paired] > 2)
 
     # Place the landmarks by the keyframes alone, refine the pose, and reject wrong matches.
-    old, points = views.of_landmarks(is_shared).of_views(slice(-1)), points[:, is_shared]
+    old, points = views.of_landmarks(is_shared).of_views(slice(-1)), points.compress(is_shared, 1)
     cloud = triangulate(old, points[:-1], known.offsets, known.ground, known.noise.sigma)
     fit = fit_pose(cloud, points[-1], start, guess, known.noise, counts[is_shared])
     if fit is None or not (fit.inliers & (counts & is_paired)[is_shared]).any():
         return None
     views = _posed(views, fit, dt)
-    is_inlier = np.zeros_like(is_shared)
+    is_inlier = is_shared.copy()
     is_inlier[is_shared] = fit.inliers
     ground = views.of_landmarks(is_inlier & counts)
-    points = ground.corrected(known.optics)
+    points = corrected(ground, known.optics)
 
     # Solve the paper's system between the newest keyframe and the new view.
-    rays = rays_of(points[-2:], ground.rotations[-2:])
-    baseline = fit.offset - known.offsets[-1]
-    system = _frame_system(rays[..., ground.seen[-2]], baseline)
+    (before, _), (after, falls) = map(slopes_and_falls, points[-2:], ground.rotations[-2:])
+    baseline, is_pair = fit.offset - known.offsets[-1], ground.seen[-2]
+    # Its slopes run from the landmark to the camera, and an oblique ray's is noisier.
+    flow = (before - after) * falls**2
+    system = FrameSystem(-before[is_pair], flow[is_pair], complex(*baseline[:2].tolist()))
     east_m, north_m, climb_m = (baseline * known.depth_m).tolist()
     solution = ptctr.solve(system, abs(complex(east_m, north_m)), climb_m)
     baseline[:2] = solution.step.real / known.depth_m, solution.step.imag / known.depth_m
     fit = fit._replace(offset=known.offsets[-1] + baseline)
 
     # Place the landmarks by all views, and linearize there.
-    offsets, noise = np.vstack([known.offsets, fit.offset]), fit.noise.sigma
-    noise *= max(CLEAN / fit.inliers[counts[is_shared]].mean(), 1.0)
+    offsets, noise = np.concatenate([known.offsets, fit.offset[None]]), fit.noise.sigma
+    noise *= max(CLEAN / (len(ground.ids) / np.count_nonzero(counts)), 1.0)
     cloud = triangulate(ground, points, offsets, known.ground, noise)
-    constraint = msckf.linearize(ground, offsets, cloud, known.optics, known.ground, noise)
-    is_new = is_shared.mean() < KEYFRAME_SHARED or is_inlier.mean() < KEYFRAME_KEPT
+    constraint = msckf.linearize(ground, points, offsets, cloud, known.optics, known.ground, noise)
+    shared, kept = (np.count_nonzero(each) / len(each) for each in (is_shared, is_inlier))
+    is_new, is_wrong = shared < KEYFRAME_SHARED or kept < KEYFRAME_KEPT, is_shared & ~is_inlier
+    variances = cloud.variances(fit.noise.sigma)
+    nearness = constraint.growth / np.maximum(1.0 / cloud.inverse_depths + fit.offset[2], 0.1)
+    gains = nearness * falls / cloud.inverse_depths  # To inverse depths along the optical axis.
     return Step(
         fit,
         constraint,
-        _without_outliers(views, is_shared & ~is_inlier),
+        _without_outliers(views, is_wrong, sightings <= 3),
         bool(is_new or baseline.dot(baseline) > KEYFRAME_PARALLAX**2),
         solution,
         min(2.0 * fit.variance / system.strength, 0.5),
-        slopes_of(rays[:, -1]),
-        _nearness(cloud, fit, constraint.growth),
-        _beam(cloud, points[-1], fit, constraint.growth) if has_range else None,
-        views.ids[is_shared & ~is_inlier],
+        after,
+        np.where(variances < SHOWN_DEPTH**2, nearness, np.nan),
+        fit_beam(points[-1], nearness * falls, gains**2 * variances) if has_range else None,
+        len(old.ids),
+        views.ids[is_wrong],
     )
 
 
@@ -126,36 +135,16 @@ def _posed(views: Window, fit: Fit, dt: float) -> Window:
         fit.offset / (dt * (1.0 + fit.offset[2])),
     )
     held = rotations[-2].dot(twists[-2, :3])
-    is_new = np.linalg.norm(velocity - held) > NEW_VELOCITY * np.linalg.norm(velocity)
+    is_new = hypot(*(velocity - held).tolist()) > NEW_VELOCITY * hypot(*velocity.tolist())
     twists[-1, :3] = (velocity if is_new else held).dot(rotations[-1])
     if not held.any():  # A window's first view has had no step.
         twists[-2, :3] = velocity.dot(rotations[-2])
     return views._replace(rotations=rotations, twists=twists)
 
 
-def _frame_system(rays: Floats, baseline: Floats) -> FrameSystem:
-    before, after = -slopes_of(rays)  # The paper's slopes run from the landmark to the camera.
-    weights = rays[2, 1] ** 2  # An oblique ray's slope is noisier.
-    return FrameSystem(before, (after - before) * weights, complex(*baseline[:2]))
-
-
-def _nearness(cloud: Cloud, fit: Fit, growth: float) -> Floats:
-    nearness = growth / np.maximum(1.0 / cloud.inverse_depths + fit.offset[2], 0.1)
-    return np.where(cloud.variances(fit.noise.sigma) < SHOWN_DEPTH**2, nearness, np.nan)
-
-
-def _beam(cloud: Cloud, points: Points, fit: Fit, growth: float) -> Beam | None:
-    axis = as_matrix(fit.world_from_camera)[:, 2]
-    gains = growth / np.maximum(axis.dot(cloud.directions(fit.offset)), 0.01)
-    return fit_beam(
-        points, gains * cloud.inverse_depths, gains**2 * cloud.variances(fit.noise.sigma)
-    )
-
-
-def _without_outliers(views: Window, is_outlier: np.ndarray) -> Window:
+def _without_outliers(views: Window, is_outlier: np.ndarray, is_short: np.ndarray) -> Window:
     """In a short track the earlier points are as likely to be the wrong ones, so it starts anew."""
     seen: np.ndarray = views.seen.copy()
-    is_short: np.ndarray = seen[:-1].sum(axis=0) <= 2
     seen[:-1] &= ~(is_outlier & is_short)
     seen[-1] &= ~(is_outlier & ~is_short)
     return views._replace(seen=seen)

@@ -6,6 +6,8 @@ the unit is that camera's mean height over its landmarks.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ptctr_vio.core.measurements import Floats, Points
 from ptctr_vio.estimation.geometry._triangulation import regress
 from ptctr_vio.estimation.geometry.window import Window
@@ -13,7 +15,7 @@ from ptctr_vio.estimation.geometry.window import Window
 RELIEF = 0.25  # One sigma of an inverse depth before any parallax. Physical: trees, from 50 m up.
 # In pixel noises. Less may be the poses' own error, which would seem to deepen the ground.
 LEAST_PARALLAX = 10.0
-INVERSE_DEPTHS = 0.05, 5.0
+FURTHEST, NEAREST = 0.05, 5.0  # Inverse depths.
 
 
 class Plane(NamedTuple):
@@ -23,7 +25,8 @@ class Plane(NamedTuple):
     level: float = 0.0  # The inverse depth amid the landmarks, less 1.
 
     def inverse_depths(self, slopes: Points) -> Floats:
-        return 1.0 + self.level + ((slopes - slopes.mean()) * self.slope.conjugate()).real
+        rises = (slopes * self.slope.conjugate()).real
+        return rises + (1.0 + self.level - rises.sum() / len(rises))
 
 
 class Cloud(NamedTuple):
@@ -32,14 +35,6 @@ class Cloud(NamedTuple):
     lever: Points  # The slope's derivative by the inverse depth, along the mean ray.
     weight: Floats  # The slope's information, for a pixel noise of 1.
     parallax: Floats  # The inverse depth's.
-
-    def directions(self, offsets: Floats) -> Floats:
-        """From cameras at these offsets, of shape (3,) or (K, 3)."""
-        directions = -offsets.T[..., None] * self.inverse_depths
-        directions[0] += self.slopes.real
-        directions[1] += self.slopes.imag
-        directions[2] -= 1.0
-        return directions
 
     def variances(self, noise: float) -> Floats:
         """Of the inverse depths."""
@@ -50,9 +45,9 @@ def triangulate(
     views: Window, points: Points, offsets: Floats, ground: Plane, noise: float
 ) -> Cloud:
     """Least squares on slope - inverse_depth * lever = the ray's own slope, for every view."""
-    (slope, lever), (weight, parallax, pull) = regress(points, views.seen, views.rotations, offsets)
-    is_real = parallax > (LEAST_PARALLAX * noise) ** 2
-    parallax, pull, prior = parallax * is_real, pull * is_real, (noise / RELIEF) ** 2
+    least, prior = (LEAST_PARALLAX * noise) ** 2, (noise / RELIEF) ** 2
+    means, moments = regress(points, views.seen, views.rotations, offsets, least)
+    slope, lever, weight, parallax, pull = means[0], means[1], moments[0], moments[1], moments[2]
     inverse_depths = (prior * ground.inverse_depths(slope) - pull) / (prior + parallax)
-    inverse_depths = inverse_depths.clip(*INVERSE_DEPTHS)
+    inverse_depths = np.minimum(np.maximum(inverse_depths, FURTHEST), NEAREST)
     return Cloud(slope + inverse_depths * lever, inverse_depths, lever, weight, parallax)

@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ptctr_vio.camera.lens import Optics
 from ptctr_vio.core.measurements import Floats, Points
-from ptctr_vio.estimation.geometry._triangulation import without_shutter
 
 Mask = NDArray[np.bool_]
 
@@ -26,29 +24,19 @@ class Window(NamedTuple):
     def size(self) -> int:
         return len(self.rotations)
 
-    @property
-    def is_shared(self) -> Mask:
-        """The landmarks that a view before the last has too."""
-        return np.count_nonzero(self.seen[:-1], axis=0) > 0
-
     def joined(self, later: "Window") -> "Window":
         """These views and then the later ones, of the later landmarks."""
         if not (self.size and len(self.ids)):
             return later
-        at = self.ids.searchsorted(later.ids).clip(max=len(self.ids) - 1)
+        at = self.ids[:-1].searchsorted(later.ids)
         seen = self.seen.take(at, 1) & (self.ids[at] == later.ids)
         own = self.points.take(at, 1), seen, self.rotations, self.twists
         return Window._make([later.ids, *map(np.concatenate, zip(own, later[1:], strict=True))])
 
     def of_landmarks(self, chosen: Mask) -> "Window":
-        columns = (each.compress(chosen, -1) for each in self[:3])
-        return Window._make([*columns, self.rotations, self.twists])
+        points, seen = self.points.compress(chosen, 1), self.seen.compress(chosen, 1)
+        return Window(self.ids[chosen], points, seen, self.rotations, self.twists)
 
-    def of_views(self, chosen: slice | list[int]) -> "Window":
-        return Window._make([self.ids, *(each[chosen] for each in self[1:])])
-
-    def corrected(self, optics: Optics) -> Points:
-        """The points as an ideal camera with a global shutter would have them."""
-        points = self.points * optics.gain(self.points)
-        without_shutter(points, self.rotations, self.twists, optics.readout_s * optics.rows)
-        return points
+    def of_views(self, chosen: slice | np.ndarray) -> "Window":
+        ids, points, seen, rotations, twists = self
+        return Window(ids, points[chosen], seen[chosen], rotations[chosen], twists[chosen])

@@ -1,7 +1,7 @@
 """The last frames and the states that they led to, so that they can be run again otherwise."""
 
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 from ptctr_vio.estimation.fusion import filter
@@ -14,7 +14,9 @@ FRAMES = 120
 
 
 class History:
-    def __init__(self, first: State) -> None:
+    def __init__(self, first: State, meanwhile: Callable[[], None]) -> None:
+        """``meanwhile`` is called between the frames of a rerun, which may take a second."""
+        self._meanwhile = meanwhile
         self._states: deque[State] = deque([first], FRAMES + 1)
         self._epochs: deque[Epoch] = deque(maxlen=FRAMES)  # Each leads from one state to the next.
         self._is_relinearizing = False
@@ -27,6 +29,12 @@ class History:
     def oldest(self) -> int:
         """The stamp of the last frame that can no longer be run again."""
         return self._states[0].frame.stamp
+
+    def replace(self, state: State) -> None:
+        """Go on from a state that the frames did not lead to, and never back beyond it."""
+        self._states.clear()
+        self._epochs.clear()
+        self._states.append(state)
 
     def advance(self, epoch: Epoch) -> None:
         self._states.append(filter.advance(self.state, epoch))
@@ -75,13 +83,15 @@ class History:
 
         The amendment is stored with its frame, so every later rerun repeats it.
         """
-        epochs, onset = [], min(onset, self.state.frame.stamp)
+        epochs, seen, onset = [], None, min(onset, self.state.frame.stamp)
         while self._epochs and self._epochs[-1].frame.stamp >= onset:
             epochs.append(self._epochs.pop())
-            self._states.pop()
+            seen = self._states.pop().seen
         if amend and epochs:
             epochs[-1] = epochs[-1]._replace(amendments=(*epochs[-1].amendments, amend))
+        seen = None if amend or drop or restore else seen  # Else the first's geometry is as it was.
         for epoch in reversed(epochs):
-            self.advance(
-                epoch._replace(distrusted=epoch.distrusted.difference(restore).union(drop))
-            )
+            distrusted = epoch.distrusted.difference(restore).union(drop)
+            self.advance(epoch._replace(distrusted=distrusted, seen=seen))
+            self._meanwhile()
+            seen = None

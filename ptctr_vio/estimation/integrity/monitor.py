@@ -19,8 +19,8 @@ COVER = 0.4  # One sigma, as a share of the distance to a rival track.
 
 
 class Monitor:
-    def __init__(self, first: State, log: InputLog, earlier: Doubts) -> None:
-        self.history = History(first)
+    def __init__(self, history: History, log: InputLog, earlier: Doubts) -> None:
+        self.history = history
         self.trusts = {
             name: Trust(source, earlier.verdicts.get(name, Verdict()))
             for name, source in SOURCES.items()

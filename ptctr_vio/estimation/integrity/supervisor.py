@@ -35,12 +35,10 @@ AT_ONCE = 2 * SECOND  # A source that sticks this soon was never true.
 
 
 class Supervisor:
-    def __init__(self, first: State, lens: Lens | None, log: InputLog, earlier: Doubts) -> None:
+    def __init__(self, history: History, lens: Lens | None, log: InputLog, earlier: Doubts) -> None:
         """Fuse the first frame, and go on from what an earlier run concluded."""
-        self._monitor, self._began = (
-            Monitor(first, log, earlier),
-            earlier.began or first.frame.stamp,
-        )
+        first, self._monitor = history.state, Monitor(history, log, earlier)
+        self._began = earlier.began or first.frame.stamp
         self._mount = MountCheck(first, earlier.is_mount_suspect)
         self._course = CourseCheck(first, earlier.gps_margin_m)
         self._scale, self._agreement = ScaleCheck(earlier.is_scale_settled), Agreement(earlier)
@@ -105,8 +103,7 @@ class Supervisor:
         self._monitor.history.rerun(self.state.frame.stamp, amend=amend)
 
     def replace(self, state: State) -> None:
-        """Go on from a state that the frames did not lead to, and never back beyond it."""
-        self._monitor.history = History(state)
+        self._monitor.history.replace(state)
         self._recall = Recall()
 
     def advance(self, frame: Frame, lens: Lens | None) -> State:

@@ -1,7 +1,8 @@
 """The camera's record, and its keyframes in the state: turning them, and letting them go."""
 
 from dataclasses import dataclass, field
-from math import exp, inf
+from itertools import pairwise
+from math import dist, exp, inf
 from typing import ClassVar
 
 import numpy as np
@@ -111,15 +112,16 @@ def turn_camera(state: State, turn: Vector) -> None:
 
 def prune(state: State, is_keyframe: bool) -> None:
     """Drop the newest view unless it is a keyframe, and those that are of least use."""
-    window, places = state[Camera].window, offsets(state)
+    window, places = state[Camera].window, offsets(state).tolist()
     if not is_keyframe:
         return _keep(state, list(range(window.size - 1)))
-    tracks, heights = window.seen.sum(axis=1), 1.0 + places[:, 2]
-    is_useful = (tracks > 0) & (heights < MAX_ZOOM) & (heights * MAX_ZOOM > 1.0)
-    kept = np.flatnonzero(is_useful).tolist()
+    tracks = window.seen.sum(axis=1).tolist()
+    kept = [
+        n for n, (*_, up) in enumerate(places) if tracks[n] and 1 / MAX_ZOOM < 1 + up < MAX_ZOOM
+    ]
     if len(kept) > MAX_KEYFRAMES:  # A keyframe is worth the parallax that it adds to its tracks.
-        apart = np.linalg.norm(np.diff(places[kept], axis=0), axis=1)
-        del kept[int(np.argmin(apart * tracks[kept[:-1]]))]
+        worths = [dist(places[a], places[b]) * tracks[a] for a, b in pairwise(kept)]
+        del kept[worths.index(min(worths))]
     return _keep(state, kept)
 
 
@@ -160,7 +162,7 @@ def wander_slope(state: State, flown: float) -> None:
 
 
 def _keep(state: State, kept: list[int]) -> None:
-    state[Camera].window = state[Camera].window.of_views(kept)
+    state[Camera].window = state[Camera].window.of_views(np.array(kept, int))
     state.x.select([*range(at.SIZE), *(index for each in kept for index in at.keyframe(each))])
 
 

@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 
 from ptctr_vio.camera.lens import Lens
-from ptctr_vio.camera.projection import meets_ground, rays_of
+from ptctr_vio.camera.projection import MAX_SLOPE
 from ptctr_vio.core.measurements import SECOND, Quaternion
 from ptctr_vio.core.rotations import as_matrix, unit
 from ptctr_vio.estimation.fusion import layout as at
@@ -21,8 +21,9 @@ from ptctr_vio.estimation.fusion.sources.air_data import Airspeed
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
 from ptctr_vio.estimation.fusion.sources.range_finder import RangeFinder
 from ptctr_vio.estimation.fusion.sources.standstill import Standstill
-from ptctr_vio.estimation.fusion.state import GATE, State
+from ptctr_vio.estimation.fusion.state import GATE, Epoch, State
 from ptctr_vio.estimation.geometry import step as geometry
+from ptctr_vio.estimation.geometry._triangulation import slopes_and_falls
 from ptctr_vio.estimation.geometry.msckf import POSE
 from ptctr_vio.estimation.geometry.pose import Guess
 from ptctr_vio.estimation.geometry.step import Known, Step
@@ -34,19 +35,14 @@ CLEAR = 2.5  # In sigmas.
 MOST_REFUSALS = 6  # In a row. After more, it is the prediction that is wrong.
 
 
-def measure(state: State, lens: Lens | None, of_scale: Sequence[type[Source]]) -> None:
+def measure(state: State, epoch: Epoch, of_scale: Sequence[type[Source]]) -> None:
     """Set ``state.seen``, where the picture gives a step."""
-    x, camera = state.x, state[Camera]
-    camera.shared = 0
+    camera, lens = state[Camera], epoch.lens
+    camera.shared, dt = 0, (state.frame.stamp - camera.frame.stamp) / SECOND
     if not (lens and camera.window.size and keyframes.has_landmarks(state) and _is_trusted(state)):
         return
-    guess, dt = _guess(state), (state.frame.stamp - camera.frame.stamp) / SECOND
-    views = camera.window.joined(_view(state, lens, guess.world_from_camera))
-    ground = Plane(x.pair(at.SLOPE_EAST), x[at.LEVEL])
-    optics = keyframes.optics_of(state, lens)
-    known = Known(keyframes.offsets(state), x[at.DEPTH], ground, optics, camera.noise)
-    step = geometry.measure(views, known, guess, dt, camera.ptctr, RangeFinder.read(state))
-    camera.shared = int(np.count_nonzero(views.is_shared))
+    step = epoch.seen or _fit(state, lens, dt)
+    camera.shared = step.shared if step else camera.shared
 
     # Tracks that have lasted are believed, unless the airspeed can stand in for them.
     if step and (Airspeed.is_measured(state) or not camera.has_carried_depth):
@@ -72,6 +68,15 @@ def open_window(state: State, lens: Lens | None) -> None:
         keyframes.forget_ground(state)
 
 
+def _fit(state: State, lens: Lens, dt: float) -> Step | None:
+    x, camera, guess = state.x, state[Camera], _guess(state)
+    views = camera.window.joined(_view(state, lens, guess.world_from_camera))
+    ground, optics = Plane(x.pair(at.SLOPE_EAST), x[at.LEVEL]), keyframes.optics_of(state, lens)
+    known = Known(keyframes.offsets(state), x[at.DEPTH], ground, optics, camera.noise)
+    camera.shared = int(np.count_nonzero(views.seen[:-1].any(axis=0)))
+    return geometry.measure(views, known, guess, dt, camera.ptctr, bool(RangeFinder.read(state)))
+
+
 def _is_trusted(state: State) -> bool:
     return Camera.name not in state.distrusted
 
@@ -85,7 +90,8 @@ def _view(state: State, lens: Lens, world_from_camera: Quaternion) -> Window:
     velocity = window.rotations[-1].dot(window.twists[-1, :3]) if window.size else np.zeros(3)
     twist = np.array([velocity, carrier.rate(state, state.frame)]).dot(rotation).reshape(1, POSE)
     view = Window(ids, points[None], np.ones((1, len(ids)), bool), rotation[None], twist)
-    return view.of_landmarks(meets_ground(rays_of(points, rotation)))
+    slopes, falls = slopes_and_falls(points, rotation)
+    return view.of_landmarks((np.abs(slopes) < MAX_SLOPE) & (falls > 0.0))
 
 
 def _guess(state: State) -> Guess:
@@ -121,7 +127,9 @@ def _doubt_depth(state: State, step: Step, dt: float, is_measured: bool) -> bool
         return False
     x, misfit = state.x, _length_misfit(state, step, dt)
     size_m, unseen_s = abs(misfit.value / step.way), state[Standstill].unchecked_s(state)
-    is_impossible = abs(misfit.sigmas) > GATE and abs(misfit.value) > MAX_ACCELERATION * unseen_s * dt
+    is_impossible = (
+        abs(misfit.sigmas) > GATE and abs(misfit.value) > MAX_ACCELERATION * unseen_s * dt
+    )
     if is_impossible or (abs(misfit.sigmas) > CLEAR and Airspeed.is_measured(state)):
         x.walk(at.DEPTH, 100.0 * size_m**2)
         x.correct(_length_misfit(state, step, dt))

@@ -49,7 +49,9 @@ def update(state: State) -> None:
     kinematics.take_step(state, camera.frame is state.earlier)
     _compose(state, growth, step.constraint.growth_row)
     camera.earlier, camera.frame, camera.ground_variance = camera.frame, state.frame, 0.0
-    keyframes.wander_slope(state, flown + abs(step.slopes.mean() * camera.turn[2]))
+    keyframes.wander_slope(
+        state, flown + abs(step.slopes.sum() / len(step.slopes) * camera.turn[2])
+    )
     if step.is_keyframe:
         _creep(state, step)
     return keyframes.prune(state, step.is_keyframe)
