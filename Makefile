@@ -44,6 +44,7 @@ WHEELS = $(shell grep -o '"ros-jazzy-[^"]*"' setup.py)
 test-ubuntu-22.04:
 	$(call venv_of,3.10,.venv-$@)
 	$(ALONE) pip install -q --no-compile -r test/systems/ubuntu-22.04.txt $(WHEELS) pytest hypothesis
+	.venv-$@/bin/python setup.py -q build_ext --inplace
 	$(ALONE) pytest -q test/systems test/core/test_files.py test/core/test_geometry.py $(ARGS)
 	$(ALONE) pip install -q --no-compile -r test/systems/ubuntu-22.04-added.txt
 	$(ALONE) pytest -q test/systems test/tools/test_rasters.py -k "a_map or video or ulog or request"
@@ -51,6 +52,7 @@ test-ubuntu-22.04:
 test-ubuntu-24.04:
 	$(call venv_of,3.11,.venv-$@)
 	$(ALONE) pip install -q --no-compile -r test/systems/ubuntu-24.04.txt $(WHEELS) pytest hypothesis
+	.venv-$@/bin/python setup.py -q build_ext --inplace
 	$(ALONE) pytest -q test/systems test/tools/test_rasters.py $(ARGS)
 
 # The last commit, as pip installs it from its address with the newest libraries.
@@ -74,6 +76,6 @@ docs: $(VENV)/.has-base
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
 
-$(VENV)/.has-%: setup.py | $(BIN)/python
+$(VENV)/.has-%: setup.py $(wildcard ptctr_vio/estimation/*/*.p[xy][dx]) | $(BIN)/python
 	$(BIN)/python -m pip install -q $(KEEP) -e ".$(call extras,$(EXTRAS) $(filter-out base,$*))"
 	touch $@

@@ -1,4 +1,5 @@
 import re
+import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -34,7 +35,7 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     ext_modules=cythonize(
-        KERNELS, build_dir="build", language_level=3, compiler_directives=AS_IN_C
+        KERNELS, build_dir=f"build/{sys.implementation.cache_tag}", compiler_directives=AS_IN_C
     ),
     package_data={
         NAME: ["py.typed", "simulation/scenarios/*.yaml", "evaluation/*.j2", "evaluation/*.js"]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from harness.folders import ROOT
 
-RELEASE = "e849125"
+RELEASE = "56ed291"
 
 
 def unpack_release(folder: Path) -> Path:

@@ -57,11 +57,11 @@ def _asked(samples: list[m.Stamped]) -> tuple[list[Query], Atlas]:
 
 def _area_km2(atlas: Atlas, cell_m: float = 2.0) -> float:
     cells = set()
-    for _, _, placing, framing, *_ in atlas.keyframes:
-        middle_m, size_m = footprint(placing, framing)
+    for _, _, pose, framing, *_ in atlas.keyframes:
+        middle_m, size_m = footprint(pose, framing)
         steps = np.arange(-0.5 * size_m, 0.5 * size_m, 0.5 * cell_m)
         cells.update(
-            ((placing.position + middle_m + steps + 1j * steps[:, None]) / cell_m).round().flat
+            ((pose.position + middle_m + steps + 1j * steps[:, None]) / cell_m).round().flat
         )
     return len(cells) * cell_m**2 / 1e6
 
@@ -78,9 +78,9 @@ def _padded(atlas: Atlas, count: int, folder: Path) -> Path:
         )
         cells = rng.permutation(16) if copy else np.arange(16)
         view.features = frames, descriptors.reshape(-1, 16, 8)[:, cells].reshape(-1, 128)
-        fix = keyframe.placing.fix.moved(400.0 * complex(*divmod(copy, 20)), 0.0)
+        fix = keyframe.pose.fix.moved(400.0 * complex(*divmod(copy, 20)), 0.0)
         jpeg = as_jpeg(type(view)(view.grey[::-1].copy(), view.framing)) if copy else jpeg
-        moved = keyframe._replace(key=key, placing=keyframe.placing._replace(fix=fix))
+        moved = keyframe._replace(key=key, pose=keyframe.pose._replace(fix=fix))
         store.add(moved, jpeg, words_of(view).tobytes())
     for view, (_, features) in zip(views, originals, strict=True):
         view.features = features
@@ -94,7 +94,7 @@ def _cost(path: Path, queries: list[Query]) -> list[str]:
     places, found = Places(LocalizerSettings(known_ground=str(path), remember_ground=False)), 0
     started = process_time()
     for query in queries:
-        unplaced = query._replace(placing=query.placing._replace(fix=None), revision=None)
+        unplaced = query._replace(pose=query.pose._replace(fix=None), revision=None)
         found += bool(places.answer(unplaced).recognitions)
     milliseconds = 1e3 * (process_time() - started) / len(queries)
     with Rig() as rig:

@@ -34,11 +34,11 @@ LARGE = {
 
 def run() -> Iterator[str]:
     yield _million()  # First, while this process is still small.
-    yield _race("small", "n ≈ 1,000", SMALL)
-    yield _race("large", "n ≈ 5,000", LARGE)
+    yield _hypotheses("small", "n ≈ 1,000", SMALL)
+    yield _hypotheses("large", "n ≈ 5,000", LARGE)
 
 
-def _race(size: str, title: str, solvers: dict[str, Callable]) -> str:
+def _hypotheses(size: str, title: str, solvers: dict[str, Callable]) -> str:
     rows, times = [], {name: [] for name in solvers}
     for problem in paper_problems(size):
         reduced, cells = peers.Reduced(problem), []

@@ -117,7 +117,8 @@ def write_video(
     first = next(frames)
     with av.open(str(file), "w") as container:
         container.metadata.update(tags or {})
-        options = {"preset": "ultrafast", "crf": "26", "x265-params": "log-level=none"}
+        options = {"preset": "ultrafast", "crf": "26"}
+        options |= {"x265-params": "log-level=none"} if codec == "hevc" else {}
         stream = container.add_stream(codec, round(RATE_HZ), options, pix_fmt=pixels)
         stream.codec_context.height, stream.codec_context.width = first[1].shape
         stream.time_base = stream.codec_context.time_base = Fraction(1, 1000)

@@ -16,7 +16,7 @@ class Announcer:
         self._mav, self._said, self._said_s = mav, (-1, ""), -PAUSE_S
 
     def tell(self, level: int, text: str, now_s: float) -> None:
-        """A text that differs only in its numbers is no news."""
+        """A text that differs only in its numbers is not repeated."""
         first = text.partition(";")[0]
         news = level, re.sub(r"[\d.,]+", "", first)
         pause_s = URGENT_PAUSE_S if level > self._said[0] else PAUSE_S

@@ -103,6 +103,18 @@ def unit(vector: complex, fallback: complex = 1j) -> complex:
     return vector / length if length > 1e-12 else fallback
 
 
+def kabsch(moments: Floats) -> tuple[Floats, Floats]:
+    """From the sum of a b', or a stack of such: the rotation that best takes each b to its a.
+
+    Also the signed singular values, whose sum is that of a . (rotation b).
+    """
+    left, strengths, right = np.linalg.svd(moments)
+    sign = np.linalg.det(left @ right)
+    left[..., 2] *= sign[..., None]
+    strengths[..., 2] *= sign
+    return left @ right, strengths
+
+
 def cross_matrix(vectors: Floats) -> Floats:
     """The matrix, or a stack of them, that takes the cross product of each vector with another."""
     return vectors.dot(_CROSS).reshape(*vectors.shape, 3)

@@ -150,7 +150,7 @@ class PlaceClient:
         query = last._replace(
             stamp=picture.stamp,
             is_for_ground=True,
-            placing=last.placing._replace(slack_m=last.placing.slack_m + GATE * flown_m),
+            pose=last.pose._replace(max_drift_m=last.pose.max_drift_m + GATE * flown_m),
             margin_m=hypot(last.margin_m, flown_m),
             is_scaled=False,
             tracked_since=picture.stamp,
@@ -164,7 +164,7 @@ class PlaceClient:
     def _hear(self, fusion: Supervisor, answer: Answer) -> None:
         for fault in answer.faults:
             self._log.fault(*fault)
-        fusion.hear(answer, self._queries.slack_m(answer.stamp))
+        fusion.hear(answer, self._queries.max_drift_m(answer.stamp))
 
         # Keep count of what came of it.
         state, fix, self.keyframes = fusion.state_at(answer.stamp), answer.map_fix, answer.keyframes

@@ -47,13 +47,13 @@ def _outlines(atlas: Atlas, run: Run) -> dict[int, Points]:
     last, outlines = run.frames.table[-1], {}
     end, fix = complex(positions(last)), Fix(last["latitude_deg"], last["longitude_deg"])
     flown = set(run.frames.stamps.tolist())
-    for number, (_, stamp, placing, framing, *_) in enumerate(atlas.keyframes):
-        position = placing.position
-        if placing.era == EARLIER_FLIGHT and placing.fix and fix.is_valid:
-            position = end + fix.step_to(placing.fix, 0.0)
+    for number, (_, stamp, pose, framing, *_) in enumerate(atlas.keyframes):
+        position = pose.position
+        if pose.world_id == EARLIER_FLIGHT and pose.fix and fix.is_valid:
+            position = end + fix.step_to(pose.fix, 0.0)
         elif stamp not in flown:
             continue
-        outlines[number] = position + on_ground(placing, framing, framing.outline)
+        outlines[number] = position + on_ground(pose, framing, framing.outline)
     return outlines
 
 

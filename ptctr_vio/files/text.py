@@ -1,7 +1,7 @@
 """Text and YAML as editors on any system save them."""
 
-import codecs
 import re
+from json import detect_encoding
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +11,6 @@ from ptctr_vio.core.errors import InputError
 
 MAX_YAML_BYTES, MAX_YAML_VALUES, MAX_YAML_DEPTH = 1_000_000, 100_000, 40
 _MAP, _STR = "tag:yaml.org,2002:map", "tag:yaml.org,2002:str"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_text(path: Path, max_bytes: int, is_log: bool = False) -> str:
@@ -32,23 +26,14 @@ def read_text(path: Path, max_bytes: int, is_log: bool = False) -> str:
     if len(data) > max_bytes:
         raise InputError(f"{path} is larger than the limit of {max_bytes / 1e6:g} MB")
     try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
+        text = data.decode(detect_encoding(data))
+    except UnicodeDecodeError:  # Excel's CSV files, and older subtitles.
         text = data.decode("cp1252", errors="replace")
     if is_log and text.endswith("\0"):
         text = text.rstrip("\0").rpartition("\n")[0]
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     return re.sub(r"\r+\n?", "\n", text).replace("\xa0", " ").strip("\ufeff\x1a")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    if b"\0" in data[:2]:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8"
 
 
 class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]

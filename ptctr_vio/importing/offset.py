@@ -9,8 +9,9 @@ from scipy.optimize import minimize_scalar
 
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.measurements import Floats
+from ptctr_vio.core.rotations import kabsch
 from ptctr_vio.importing import timing
-from ptctr_vio.importing.clues import MOTION, STEP_S, Clue, matches
+from ptctr_vio.importing.sync_signals import MOTION, STEP_S, SyncSignal, matches
 from ptctr_vio.importing.timing import Timing
 
 CLEAR, APART = 1.5, 0.2  # Times the best's misfit; and where a rival begins, in steady times.
@@ -27,7 +28,7 @@ class Placed(NamedTuple):
     timing: Timing
     sigma_s: float  # Of the start.
     has_drifted: bool
-    clue: Clue
+    signal: SyncSignal
     match: float
 
 
@@ -43,20 +44,22 @@ class _Anchor(NamedTuple):
         return 1.0 - self.rival >= CLEAR * (1.0 - self.match) + 0.02
 
 
-def place(clues: Iterable[Clue]) -> Placed:
-    """A wrong frame rate is tried only when the right one fits no clue."""
-    clues, doubt = list(clues), ""
-    if not clues:
+def place(signals: Iterable[SyncSignal]) -> Placed:
+    """A wrong frame rate is tried only when the right one fits no signal."""
+    signals, doubt = list(signals), ""
+    if not signals:
         raise InputError(f"the video shows too little ground to be placed in the log; {BY_HAND}")
-    for clue, rates in [(each, rates) for rates in ([1.0], RATES) for each in clues]:
-        if doubt and len(rates) > 1 and clue.kind is MOTION:  # One turn fits another at some rate.
+    for signal, rates in [(each, rates) for rates in ([1.0], RATES) for each in signals]:
+        if (
+            doubt and len(rates) > 1 and signal.kind is MOTION
+        ):  # One turn fits another at some rate.
             continue
-        anchors = (each for rate in rates for each in _anchors(clue, rate))
-        likely = [each for each in anchors if each.match >= clue.kind.least_match]
+        anchors = (each for rate in rates for each in _anchors(signal, rate))
+        likely = [each for each in anchors if each.match >= signal.kind.least_match]
         if clear := [each for each in likely if each.is_clear]:
-            placed = _followed(clue, clear[0] if len(rates) == 1 else max(clear))
-            if placed and placed.match >= clue.kind.least_match:
-                if placed.sigma_s < clue.kind.widest_sigma_s:
+            placed = _followed(signal, clear[0] if len(rates) == 1 else max(clear))
+            if placed and placed.match >= signal.kind.least_match:
+                if placed.sigma_s < signal.kind.widest_sigma_s:
                     return placed
                 doubt = doubt or f"about {placed.timing.pieces[0][1]:.1f} s into the log"
         elif likely and len(rates) == 1:
@@ -70,32 +73,32 @@ def place(clues: Iterable[Clue]) -> Placed:
     )
 
 
-def _anchors(clue: Clue, rate: float) -> Iterator[_Anchor]:
+def _anchors(signal: SyncSignal, rate: float) -> Iterator[_Anchor]:
     """Of the whole video, and then of pieces."""
-    video, size = clue.video_rates(rate), round(PIECE_WINDOWS * clue.kind.window_s / STEP_S)
+    video, size = signal.video_rates(rate), round(PIECE_WINDOWS * signal.kind.window_s / STEP_S)
     count = min(2 * len(video) // size - 1, PIECES) * (len(video) > 1.5 * size)
     starts = np.linspace(0, len(video) - size, max(count, 0)).astype(int).tolist()
     for first, piece in [(0, video), *((each, video[each : each + size]) for each in starts)]:
-        scores = matches(piece, clue.log_rates)
+        scores = matches(piece, signal.log_rates)
         offsets = (np.arange(len(scores)) - len(piece) + 1 - first) * STEP_S
         best = int(scores.argmax())
-        others = scores * (np.abs(offsets - offsets[best]) > APART * clue.kind.steady_s)
+        others = scores * (np.abs(offsets - offsets[best]) > APART * signal.kind.steady_s)
         rival = int(others.argmax())
         yield _Anchor(scores[best], offsets[best], others[rival], offsets[rival], rate)
 
 
-def _followed(clue: Clue, anchor: _Anchor) -> Placed | None:
-    rate, video = anchor.rate, clue.video_rates(anchor.rate)
-    count = max(round(len(video) * STEP_S / clue.kind.window_s), 1)
+def _followed(signal: SyncSignal, anchor: _Anchor) -> Placed | None:
+    rate, video = anchor.rate, signal.video_rates(anchor.rate)
+    count = max(round(len(video) * STEP_S / signal.kind.window_s), 1)
     edges = np.linspace(0, len(video), count + 1).astype(int)
-    rough_s = _best_path(clue, video, edges, anchor.offset_s)
-    parts = np.split(clue.seen, np.searchsorted(rate * clue.seen[:, 0], edges[1:-1] * STEP_S))
+    rough_s = _best_path(signal, video, edges, anchor.offset_s)
+    parts = np.split(signal.seen, np.searchsorted(rate * signal.seen[:, 0], edges[1:-1] * STEP_S))
     windows = [
-        (rows, _refined(clue, rows, rate, offset_s))
+        (rows, _refined(signal, rows, rate, offset_s))
         for rows, offset_s in zip(parts, rough_s.tolist(), strict=True)
         if len(rows) >= LEAST_ROWS
         and -offset_s < rate * rows[0, 0] + 1.0
-        and rate * rows[-1, 1] < clue.length_s - offset_s + 1.0
+        and rate * rows[-1, 1] < signal.length_s - offset_s + 1.0
     ]
     if not windows:
         return None
@@ -105,26 +108,26 @@ def _followed(clue: Clue, anchor: _Anchor) -> Placed | None:
     true_rate, pieces = rate + line.drift, [(0.0, float(line.offsets_s[0]))]
     for first, offset_s in zip(line.firsts[1:], line.offsets_s[1:].tolist(), strict=True):
         around = parts[first - 1 : first + 1]
-        pieces.append((_slip_s(clue, around, true_rate, (pieces[-1][1], offset_s)), offset_s))
+        pieces.append((_slip_s(signal, around, true_rate, (pieces[-1][1], offset_s)), offset_s))
     has_drifted = abs(line.drift) > timing.CLEAR * line.drift_sigma
     match = float(np.average(scores, weights=powers + 1e-9))
-    if _flukes(clue, match, sum(_independent(clue, rows) for rows in parts)) > MOST_FLUKES:
+    if _flukes(signal, match, sum(_independent(signal, rows) for rows in parts)) > MOST_FLUKES:
         return None
-    return Placed(Timing(tuple(pieces), true_rate), line.sigma_s, has_drifted, clue, match)
+    return Placed(Timing(tuple(pieces), true_rate), line.sigma_s, has_drifted, signal, match)
 
 
-def _independent(clue: Clue, rows: Floats) -> float:
+def _independent(signal: SyncSignal, rows: Floats) -> float:
     """How many of the rows count, since smoothing makes neighbours alike."""
-    return min(len(rows), float(np.ptp(rows[:, :2])) / (clue.kind.jitter_s + 1e-9))
+    return min(len(rows), float(np.ptp(rows[:, :2])) / (signal.kind.jitter_s + 1e-9))
 
 
-def _flukes(clue: Clue, match: float, count: float) -> float:
+def _flukes(signal: SyncSignal, match: float, count: float) -> float:
     """At how many offsets so few values would correlate this well by chance (the beta tail)."""
-    offsets = clue.length_s / max(clue.kind.jitter_s, STEP_S)
+    offsets = signal.length_s / max(signal.kind.jitter_s, STEP_S)
     return offsets * (1.0 - match**2) ** max(0.5 * (count - 3.0), 0.0)
 
 
-def _best_path(clue: Clue, video: Floats, edges: np.ndarray, offset_s: float) -> Floats:
+def _best_path(signal: SyncSignal, video: Floats, edges: np.ndarray, offset_s: float) -> Floats:
     """Each window's offset, by Viterbi's algorithm: it may drift by a step, or slip at a cost."""
     reach = round(LONGEST_SLIP_S / STEP_S + timing.RATE_SIGMA * len(video))
     lowest, states = round(offset_s / STEP_S) - reach, np.arange(2 * reach + 1)
@@ -132,8 +135,8 @@ def _best_path(clue: Clue, video: Floats, edges: np.ndarray, offset_s: float) ->
     for first, last in pairwise(edges):
         window, at = video[first:last], np.arange(first, last + 2 * reach) + lowest
         log = (
-            clue.log_rates.take(at, 0, mode="clip")
-            * ((at >= 0) & (at < len(clue.log_rates)))[:, None]
+            signal.log_rates.take(at, 0, mode="clip")
+            * ((at >= 0) & (at < len(signal.log_rates)))[:, None]
         )
         scores = matches(window, log)[len(window) - 1 :][: len(states)]
         options = np.array([states, states - 1, states + 1, 0 * states + gains.argmax()])
@@ -147,10 +150,10 @@ def _best_path(clue: Clue, video: Floats, edges: np.ndarray, offset_s: float) ->
     return (lowest + np.array(path[::-1])) * STEP_S
 
 
-def _refined(clue: Clue, rows: Floats, rate: float, rough_s: float) -> tuple[float, ...]:
+def _refined(signal: SyncSignal, rows: Floats, rate: float, rough_s: float) -> tuple[float, ...]:
     """A window's time, its offset with a sigma, how well it matches there, and its loudness."""
-    seen, logged = clue.paired(rows, rate)
-    power, reach_s = float(np.sum(seen**2)), 3.0 * clue.kind.widest_sigma_s
+    seen, logged = signal.paired(rows, rate)
+    power, reach_s = float(np.sum(seen**2)), 3.0 * signal.kind.widest_sigma_s
 
     def misfit(offset_s: float) -> float:
         return float(_misfits(seen, logged(offset_s)).sum())
@@ -158,26 +161,25 @@ def _refined(clue: Clue, rows: Floats, rate: float, rough_s: float) -> tuple[flo
     best = minimize_scalar(misfit, bounds=(rough_s - reach_s, rough_s + reach_s), method="bounded")
     aside_s = reach_s / 3.0
     curvature = (misfit(best.x - aside_s) + misfit(best.x + aside_s) - 2.0 * best.fun) / aside_s**2
-    sigma_s = np.sqrt(2.0 * best.fun / _independent(clue, rows) / max(curvature, 1e-9))
-    sigma_s = np.hypot(sigma_s, LEAST_SIGMA * clue.kind.widest_sigma_s)
+    sigma_s = np.sqrt(2.0 * best.fun / _independent(signal, rows) / max(curvature, 1e-9))
+    sigma_s = np.hypot(sigma_s, LEAST_SIGMA * signal.kind.widest_sigma_s)
     match = np.sqrt(max(1.0 - best.fun / (power + 1e-12), 0.0))
     return float(rows[:, :2].mean()), best.x, sigma_s, match, power
 
 
 def _misfits(seen: Floats, logged: Floats, fit: slice = slice(None)) -> Floats:
     """Each row's square, once the log is turned and scaled to fit those rows of the video."""
-    left, strengths, right = np.linalg.svd(logged[fit].T @ seen[fit])
-    signs = np.array([1.0, 1.0, np.linalg.det(left @ right)])
-    scale = strengths @ signs / (np.sum(logged[fit] ** 2) + 1e-12)
-    return np.sum((scale * logged @ (left * signs) @ right - seen) ** 2, axis=1)
+    rotation, strengths = kabsch(logged[fit].T @ seen[fit])
+    scale = strengths.sum() / (np.sum(logged[fit] ** 2) + 1e-12)
+    return np.sum((scale * logged @ rotation - seen) ** 2, axis=1)
 
 
 def _slip_s(
-    clue: Clue, windows: list[Floats], rate: float, offsets_s: tuple[float, float]
+    signal: SyncSignal, windows: list[Floats], rate: float, offsets_s: tuple[float, float]
 ) -> float:
     """When in two windows the later offset begins to fit better than the earlier."""
     rows, middle = np.vstack(windows), len(windows[0])
-    seen, logged = clue.paired(rows, rate)
+    seen, logged = signal.paired(rows, rate)
     before = _misfits(seen, logged(offsets_s[0]), slice(middle))
     after = _misfits(seen, logged(offsets_s[1]), slice(middle, None))
     return float(rows[np.cumsum(before - after).argmin(), 1])

@@ -14,8 +14,8 @@ from ptctr_vio.core import measurements as m
 from ptctr_vio.core.progress import Say
 from ptctr_vio.core.rotations import as_matrix, nose, product, unit
 from ptctr_vio.importing.bearing import TILT, WRONG_TILT, Bearing
+from ptctr_vio.importing.camera_path import camera_path
 from ptctr_vio.importing.card import listed
-from ptctr_vio.importing.gaze import gaze
 from ptctr_vio.importing.tags import Photo, attitude_of
 
 LEAST_SHARED, LEAST_PAIRS = 8, 3
@@ -56,7 +56,7 @@ def attitudes(seen: Seen, say: Say) -> list[m.Attitude | None]:
 
 def _shown_tilts(seen: Seen) -> m.Floats | None:
     """A survey's camera looks straight down, which is surer than the ground's slope."""
-    shown = gaze(seen.landmarks(), seen.lens)
+    shown = camera_path(seen.landmarks(), seen.lens)
     if shown.is_linked.sum() < LEAST_PAIRS:
         return None
     return shown.tilts * (np.abs(shown.tilts) > TILT) * (np.percentile(shown.tilts, 80) > TILT)

@@ -123,7 +123,7 @@ class Video:
     def _frames(self, since: int = 0) -> Iterator[av.VideoFrame]:
         with self._open() as container:
             stream = container.streams.video[0]
-            stream.thread_type = "AUTO"
+            stream.codec_context.thread_type = "AUTO"
             try:
                 if since:
                     container.seek(since * av.time_base // SECOND)

@@ -22,10 +22,10 @@ from ptctr_vio.core.progress import Say, progress
 from ptctr_vio.files.output import temporary_file
 from ptctr_vio.importing import offset
 from ptctr_vio.importing.bearing import Bearing, bearing
-from ptctr_vio.importing.clues import MOTION, clues, turn_between
-from ptctr_vio.importing.gaze import MOST_TILT, Gaze, gaze
+from ptctr_vio.importing.camera_path import MOST_TILT, CameraPath, camera_path
 from ptctr_vio.importing.recording import Recording
 from ptctr_vio.importing.spool import Spool
+from ptctr_vio.importing.sync_signals import MOTION, signals, turn_between
 from ptctr_vio.importing.timing import RATE_SIGMA, Timing
 from ptctr_vio.importing.video import CLOSEST
 from ptctr_vio.vision.tracker import Tracker
@@ -53,7 +53,10 @@ def video_flight(footage: Footage, parameters: Parameters, say: Say) -> Iterator
         turns = _track(recording, lens, parameters, spool, needs_turns=timing is None)
         for warning in (each for part in recording.parts for each in part.warnings):
             say(f"Warning: {warning}")
-        times_s, seen = np.divide(spool.stamps, m.SECOND), gaze((each for _, each in spool), lens)
+        times_s, seen = (
+            np.divide(spool.stamps, m.SECOND),
+            camera_path((each for _, each in spool), lens),
+        )
         is_stabilised = False
         if timing is None:
             timing, is_stabilised = _found(footage, turns, times_s, seen, say)
@@ -110,12 +113,12 @@ def _track(
 
 
 def _found(
-    footage: Footage, turns: m.Floats, times_s: m.Floats, seen: Gaze, say: Say
+    footage: Footage, turns: m.Floats, times_s: m.Floats, seen: CameraPath, say: Say
 ) -> tuple[Timing, bool]:
     """And whether only its motion placed it, as with a gimbal."""
     log, length_s = footage.log, footage.recording.duration_s
     try:
-        placed = offset.place(clues(log, turns, times_s, seen))
+        placed = offset.place(signals(log, turns, times_s, seen))
     except InputError:
         noted = [a for a, b in log.recordings if abs((b - a) / m.SECOND - length_s) < SAME_LENGTH_S]
         if len(noted) != 1:
@@ -129,8 +132,8 @@ def _found(
     timing, stated_hz = placed.timing, footage.recording.first.rate_hz
     say(
         f"The video starts at an offset of {timing.pieces[0][1]:.3f} s into the log, "
-        f"± {1e3 * hypot(placed.sigma_s, placed.clue.kind.bias_s):.0f} ms, "
-        f"by its {placed.clue.kind.name}: a match of {placed.match:.0%}."
+        f"± {1e3 * hypot(placed.sigma_s, placed.signal.kind.bias_s):.0f} ms, "
+        f"by its {placed.signal.kind.name}: a match of {placed.match:.0%}."
     )
     if abs(timing.rate - 1.0) > 5.0 * RATE_SIGMA:
         say(
@@ -142,7 +145,7 @@ def _found(
         say(f"Its clock {verb} {drift_s:.2f} s, which was corrected.")
     for (_, before_s), (at_s, after_s) in pairwise(timing.pieces):
         say(f"It slips by {after_s - before_s:+.2f} s at {_clock(at_s)}, which was corrected.")
-    return timing, placed.clue.kind is MOTION
+    return timing, placed.signal.kind is MOTION
 
 
 def _kept(times_s: m.Floats, unwanted: dict[str, np.ndarray], say: Say) -> np.ndarray:

@@ -27,7 +27,7 @@ from ptctr_vio.onboard.state_file import StateFile
 CHORES_S = 0.25
 SAVE_EVERY_S = 0.2
 QUIET_START_S = 3.0  # Inputs may take this long to appear before the log says so.
-QUIET_END_S = 60.0  # Their silence is no news while the simulator writes its report.
+QUIET_END_S = 60.0  # Do not warn of missing inputs while the simulator writes its report.
 RESET = "Starting afresh at initial_position"
 KEPT = "; it is not at rest and its inputs disagree, so its place and their distrust are kept"
 

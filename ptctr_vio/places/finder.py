@@ -31,7 +31,7 @@ class Places:
         self.problem = ""  # Why `save_to` is not being written.
         self._start_faults: tuple[tuple[str, str], ...] | None = None
         self._recogniser = self._opened(save_to)
-        is_placed = any(each.placing.fix for each in self.atlas.keyframes)
+        is_placed = any(each.pose.fix for each in self.atlas.keyframes)
         self._faults = (("known_ground", UNPLACED),) * (bool(settings.known_ground) > is_placed)
 
     @property

@@ -32,7 +32,7 @@ class Odometry(NamedTuple):
     position: complex = 0j
     up: float = 0.0
     unit: complex = 1 + 0j  # One depth toward where the filter now has east.
-    slack: float = 0.0  # The summed sigmas of the steps that the camera did not give.
+    max_drift: float = 0.0  # The summed sigmas of the steps that the camera did not give.
 
 
 class Ground(NamedTuple):

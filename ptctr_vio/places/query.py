@@ -5,7 +5,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from ptctr_vio.core.measurements import Floats, Picture, Points
-from ptctr_vio.places.camera_pose import Placing, Recognition, Revision
+from ptctr_vio.places.camera_pose import CameraPose, Recognition, Revision
 from ptctr_vio.places.map_pose import Ground, MapFix, Odometry, Pose, PoseSigmas
 
 
@@ -23,7 +23,7 @@ class Query(NamedTuple):
     landmarks: Floats  # Rows of a slope east and north, and an inverse depth in depths or NaN.
 
     is_for_ground: bool  # The view is to be recognised, and perhaps remembered.
-    placing: Placing
+    pose: CameraPose
     margin_m: float  # One sigma of an error that its covariance lacks.
     is_scaled: bool  # Only then is the view worth remembering.
     tracked_since: int  # Keyframes from then on are in the filter's own view.

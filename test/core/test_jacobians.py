@@ -184,7 +184,7 @@ def move(state, airframe):
 
 
 def recognised(state):
-    found = Recognition(recognition.placing_of(in_a_turn()), np.eye(6), 0)
+    found = Recognition(recognition.pose_of(in_a_turn()), np.eye(6), 0)
     state.x.correct_jointly(*recognition.innovations(state, found)[:2])
 
 

@@ -7,7 +7,7 @@ import pytest
 from flying import fly, samples, without
 
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.sources.recognition import Recognised, placing_of
+from ptctr_vio.estimation.fusion.sources.recognition import Recognised, pose_of
 from ptctr_vio.places.camera_pose import Recognition
 
 
@@ -17,7 +17,7 @@ def flown():
 
 
 def recognised(variance_ratio, sigmas_east=0.0, is_confirmed=False):
-    state, own = flown().copy(), placing_of(flown())
+    state, own = flown().copy(), pose_of(flown())
     both = np.linalg.inv((1.0 + variance_ratio) * own.covariance[:2, :2])
     there = own._replace(
         position=own.position + sigmas_east / np.sqrt(both[0, 0]),

@@ -139,9 +139,9 @@ def test_a_reset_while_gps_lies_keeps_the_refusal_and_saves_no_ground_wrongly(ri
     assert len(aircraft.fixes) > 45 and aircraft.is_honest(flight)
     keyframes = [each for each, *_ in store.read(rig.folder / "ground.db")]
     assert keyframes[0].stamp < flight[0].stamp + 14 * m.SECOND < max(e.stamp for e in keyframes)
-    for _, stamp, placing, *_ in keyframes:
-        variance = placing.sigma_m(True) ** 2
-        assert miss(flight, stamp, placing.fix, (variance, variance, 0.0)).nees < THREE_SIGMA
+    for _, stamp, pose, *_ in keyframes:
+        variance = pose.sigma_m(True) ** 2
+        assert miss(flight, stamp, pose.fix, (variance, variance, 0.0)).nees < THREE_SIGMA
 
 
 def test_initial_fix_is_not_given_again_in_flight_but_is_at_rest(rig):

@@ -22,7 +22,7 @@ from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.measurements import Image
 from ptctr_vio.places import query
-from ptctr_vio.places.camera_pose import Placing
+from ptctr_vio.places.camera_pose import CameraPose
 from ptctr_vio.places.finder import Places
 from ptctr_vio.places.ground.atlas import Atlas
 from ptctr_vio.places.ground.keyframe import Keyframe
@@ -44,7 +44,9 @@ def view(seed):
 def keyframe(stamp, position, sigma_m=1.0):
     covariance = np.diag([sigma_m**2] * 2 + [1e-4] * 3 + [1.0] * 3)
     place = position, HOME.moved(position, 0.0), DOWN, 50.0, covariance
-    return Keyframe(0, stamp, Placing(*place, 0j, 0.01j, 0.05, np.empty((0, 3)), 0, None), FRAMING)
+    return Keyframe(
+        0, stamp, CameraPose(*place, 0j, 0.01j, 0.05, np.empty((0, 3)), 0, None), FRAMING
+    )
 
 
 @pytest.fixture(scope="module")
@@ -82,9 +84,9 @@ def flip(path, at):
 def test_a_file_gives_back_its_places_and_finds_its_pictures(file):
     atlas = Places(LocalizerSettings(known_ground=str(file))).atlas
     best = atlas.keyframes[atlas.index.votes(view(2)).argmax()]
-    assert (len(atlas.keyframes), best.stamp, best.placing.slope) == (4, 2, 0.01j)
-    assert HOME.step_to(best.placing.fix, 0.0) == pytest.approx(80.0)
-    np.testing.assert_array_equal(best.placing.covariance, keyframe(2, 80).placing.covariance)
+    assert (len(atlas.keyframes), best.stamp, best.pose.slope) == (4, 2, 0.01j)
+    assert HOME.step_to(best.pose.fix, 0.0) == pytest.approx(80.0)
+    np.testing.assert_array_equal(best.pose.covariance, keyframe(2, 80).pose.covariance)
 
 
 SPOILS = {
@@ -171,12 +173,12 @@ def test_a_reader_only_delays_saving(file):
 def test_a_full_disk_keeps_what_was_remembered(file):
     places = Places(LocalizerSettings(), str(file))
     places.atlas.store._db.execute("PRAGMA max_page_count = 1")
-    unplaced = keyframe(9, 900j).placing
+    unplaced = keyframe(9, 900j).pose
     border = 0.45 * np.exp(2j * np.pi * np.arange(16) / 16)
     for stamp, seed in enumerate((9, 8, 2), 100):
         picture = Image(stamp, view(seed).grey)
         seen = query.View(picture, lambda at: 200 * at + 96 + 96j, border)
-        known = {"placing": unplaced, "margin_m": 900, "is_scaled": True, "tracked_since": 0}
+        known = {"pose": unplaced, "margin_m": 900, "is_scaled": True, "tracked_since": 0}
         answer = places.answer(query_of(stamp, view=seen, is_for_ground=True, **known))
     assert "disk is full" in dict(answer.faults)["save_ground"]
     assert (answer.keyframes, len(answer.recognitions), len(list(read(file)))) == (4, 1, 4)

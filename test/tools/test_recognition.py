@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from ptctr_vio.camera.lens import Lens, Optics
 from ptctr_vio.core import measurements as m
-from ptctr_vio.places.camera_pose import Drag, FoundNorth, Placing, Revision
+from ptctr_vio.places.camera_pose import CameraPose, FoundNorth, GpsDrift, Revision
 from ptctr_vio.places.ground.atlas import Atlas
 from ptctr_vio.places.ground.matching import Pairs
 from ptctr_vio.places.ground.recogniser import Recogniser
@@ -36,10 +36,10 @@ def attitude(yaw_deg=0.0, tilt_deg=0.0):
     return Rotation.from_euler("ZX", [yaw_deg, 180 + tilt_deg], degrees=True).as_matrix()
 
 
-def placing(position, height_m, rotation, sigma_m=1.0, slack_m=0.0):
+def pose(position, height_m, rotation, sigma_m=1.0, max_drift_m=0.0):
     covariance = np.diag([sigma_m**2] * 2 + [1e-4] * 3 + [1.0, 0.0, 0.0])
     centre = complex(*rotation[:2, 2]) / -rotation[2, 2]
-    return Placing(
+    return CameraPose(
         position,
         None,
         rotation,
@@ -51,7 +51,7 @@ def placing(position, height_m, rotation, sigma_m=1.0, slack_m=0.0):
         np.empty((0, 3)),
         0,
         None,
-        slack_m,
+        max_drift_m,
     )
 
 
@@ -67,18 +67,18 @@ def photo(grey, position, height_m, rotation):
 def see(recogniser, stamp, grey, believed):
     picture = m.Image(stamp, grey.clip(0, 255).astype(np.uint8))
     border = LENS.border(SIZE, Optics())
-    known = {"placing": believed, "margin_m": 0.0, "is_scaled": True, "tracked_since": stamp}
+    known = {"pose": believed, "margin_m": 0.0, "is_scaled": True, "tracked_since": stamp}
     return recogniser.see(query_of(stamp, view=View(picture, LENS.distort, border), **known))
 
 
 def remembering(first):
-    see(recogniser := Recogniser(Atlas(Store())), 1, first, placing(0j, 40.0, attitude()))
+    see(recogniser := Recogniser(Atlas(Store())), 1, first, pose(0j, 40.0, attitude()))
     assert len(recogniser.atlas.keyframes) == 1
     return recogniser
 
 
 def unsure(height_m=40.0, rotation=None):
-    return placing(30j, height_m, attitude() if rotation is None else rotation, 50.0, 500.0)
+    return pose(30j, height_m, attitude() if rotation is None else rotation, 50.0, 500.0)
 
 
 @given(
@@ -94,8 +94,8 @@ def test_two_views_give_the_pose_within_its_covariance(position, height_m, yaw, 
     cameras = (attitude(), [0, 0, 40]), (rotation, [position.real, position.imag, height_m])
     rays = [each.T @ (points - at).T for each, at in cameras]
     pairs = Pairs(*(each / each[2] + rng.normal(0, 5e-4, each.shape) for each in rays), 2e-3)
-    believed = placing(0j, 50.0, attitude(yaw + 40, tilt + 5))
-    found, noise = located(placing(0j, 40.0, attitude(), 0.0), believed, pairs)
+    believed = pose(0j, 50.0, attitude(yaw + 40, tilt + 5))
+    found, noise = located(pose(0j, 40.0, attitude(), 0.0), believed, pairs)
     turn = Rotation.from_matrix(found.world_from_camera @ rotation.T).as_rotvec()
     miss = found.position - position
     errors = np.array([miss.real, miss.imag, *turn, found.depth_m - height_m])
@@ -116,12 +116,12 @@ def dusk(grey):
 )
 def test_from_any_heading_height_tilt_and_light(height_m, yaw, tilt, light):
     recogniser, rotation = remembering(photo(FIELD, 0j, 40, attitude())), attitude(yaw, tilt)
-    position = 8 + 3j - height_m * placing(0j, 1, rotation).centre
+    position = 8 + 3j - height_m * pose(0j, 1, rotation).centre
     picture = light(photo(FIELD, position, height_m, rotation))
     (found,) = see(recogniser, MINUTE, picture, unsure(height_m, rotation))
-    assert abs(found.placing.position - position) < 0.5
-    assert found.placing.depth_m == pytest.approx(height_m, rel=0.03)
-    assert found.placing.sigma_m(False) >= 1.0  # The keyframe's own.
+    assert abs(found.pose.position - position) < 0.5
+    assert found.pose.depth_m == pytest.approx(height_m, rel=0.03)
+    assert found.pose.sigma_m(False) >= 1.0  # The keyframe's own.
 
 
 def with_roof(grey, left=150):
@@ -151,29 +151,29 @@ def rows(seed):
     ids=["other ground", "the same roof", "its shadow on water", "crops", "a grid", "mirrored"],
 )
 def test_what_only_looks_alike_is_not_recognised(first, second):
-    see(recogniser := Recogniser(Atlas(Store())), 1, first, placing(0j, 40.0, attitude()))
+    see(recogniser := Recogniser(Atlas(Store())), 1, first, pose(0j, 40.0, attitude()))
     assert see(recogniser, MINUTE, second, unsure()) == ()
 
 
 def test_ground_that_is_known_to_repeat_serves_only_one_who_is_sure():
     recogniser = remembering(picture := photo(FIELD, 0j, 40, attitude()))
-    assert see(recogniser, MINUTE, picture + 1, placing(150 + 0j, 40, attitude(), 2.0, 40.0)) == ()
+    assert see(recogniser, MINUTE, picture + 1, pose(150 + 0j, 40, attitude(), 2.0, 40.0)) == ()
     assert see(recogniser, 2 * MINUTE, picture + 2, unsure()) == ()
-    assert see(recogniser, 3 * MINUTE, picture + 3, placing(1j, 40, attitude(), 2.0, 80.0))
+    assert see(recogniser, 3 * MINUTE, picture + 3, pose(1j, 40, attitude(), 2.0, 80.0))
 
 
 def test_keyframes_are_taken_back_with_a_lying_gps():
     recogniser = remembering(picture := photo(FIELD, 0j, 40, attitude()))
-    recogniser.revise(Revision(0, {1: placing(7 + 0j, 40, attitude())}, [Drag(-MINUTE, 2, 0.5)]))
+    recogniser.revise(Revision(0, {1: pose(7 + 0j, 40, attitude())}, [GpsDrift(-MINUTE, 2, 0.5)]))
     (found,) = see(recogniser, MINUTE, picture + 1, unsure())
-    assert found.placing.position == pytest.approx(7.0, abs=0.2)
-    assert found.placing.sigma_m(False) == pytest.approx(30.0, rel=0.01)
+    assert found.pose.position == pytest.approx(7.0, abs=0.2)
+    assert found.pose.sigma_m(False) == pytest.approx(30.0, rel=0.01)
 
 
 def test_keyframes_turn_with_the_frame_when_north_is_found():
     recogniser, picture = Recogniser(Atlas(Store())), photo(FIELD, 10j, 40, attitude())
-    see(recogniser, 1, picture, placing(10 + 0j, 40, attitude(-90))._replace(lost_at=0))
+    see(recogniser, 1, picture, pose(10 + 0j, 40, attitude(-90))._replace(lost_at=0))
     assert not recogniser.atlas.bearings(unsure()).is_usable.any()
     recogniser.revise(Revision(0, {}, [], FoundNorth(0, 0j, np.pi / 2, 0.2)))
     (found,) = see(recogniser, MINUTE, photo(FIELD, 4, 40, attitude()), unsure())
-    assert found.placing.position == pytest.approx(4, abs=0.3)
+    assert found.pose.position == pytest.approx(4, abs=0.3)

@@ -68,7 +68,7 @@ def test_a_slow_drag_of_gps_is_exposed():
 def test_ground_is_taken_back_with_the_gps_that_placed_it(flight):
     def places(lie):
         samples = [each for each in spoofed(flight, lie) if seconds(each) < 33]
-        return {e.stamp: e.placing for e in outcome(samples).run.ground.keyframes}
+        return {e.stamp: e.pose for e in outcome(samples).run.ground.keyframes}
 
     honest, lied = places(lambda t: None if t > 22 else 0), places(lambda t: 3j * max(t - 22, 0))
     *_, last = both = sorted(honest.keys() & lied.keys())
@@ -79,9 +79,9 @@ def test_ground_is_taken_back_with_the_gps_that_placed_it(flight):
 
 def test_ground_is_doubted_with_a_gps_that_lied_from_the_start(flight):
     fixes = [each for each in flight if isinstance(each, m.Gps)]
-    for _, stamp, placing, *_ in outcome(spoofed(flight, lambda t: 1j * t)).run.ground.keyframes:
+    for _, stamp, pose, *_ in outcome(spoofed(flight, lambda t: 1j * t)).run.ground.keyframes:
         honest = min(fixes, key=lambda each, stamp=stamp: abs(each.stamp - stamp)).fix
-        assert abs(honest.step_to(placing.fix, 0.0)) < 3.5 * placing.sigma_m(True) + 4.0
+        assert abs(honest.step_to(pose.fix, 0.0)) < 3.5 * pose.sigma_m(True) + 4.0
 
 
 def test_a_wild_stamp_on_a_picture_costs_only_that_picture(flight):

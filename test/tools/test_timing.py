@@ -1,4 +1,4 @@
-"""Placing a video in a log, on made-up turns: its start, its rate and its slips."""
+"""CameraPose a video in a log, on made-up turns: its start, its rate and its slips."""
 
 import numpy as np
 import pytest
@@ -6,14 +6,14 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from ptctr_vio.core.errors import InputError
-from ptctr_vio.importing.clues import MOTION, TURNS, Clue
 from ptctr_vio.importing.offset import place
+from ptctr_vio.importing.sync_signals import MOTION, TURNS, SyncSignal
 
 TICKS = np.arange(0.0, 500.0, 0.02)
 KINDS = {TURNS: (0.1, 0.25, 0.1, 0.02), MOTION: (0.5, 2.0, 4.0, 0.15)}
 
 
-def clue(kind, true_time, length_s=270.0, seed=0, of_video=None):
+def signal(kind, true_time, length_s=270.0, seed=0, of_video=None):
     """The camera is mounted at random, and sees the log's rates with a fifth of noise."""
     step_s, smooth_s, size, _ = KINDS[kind]
 
@@ -32,7 +32,7 @@ def clue(kind, true_time, length_s=270.0, seed=0, of_video=None):
     seen = Rotation.random(random_state=seed).apply(seen) + 0.2 * size * step_s * rng.normal(
         size=seen.shape
     )
-    return Clue(kind, np.column_stack([times[:-1], times[1:], seen]), flight(seed), TICKS[-1])
+    return SyncSignal(kind, np.column_stack([times[:-1], times[1:], seen]), flight(seed), TICKS[-1])
 
 
 CLOCKS = {
@@ -49,14 +49,14 @@ CLOCKS = {
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.name)
 def test_each_frame_gets_its_time(kind, name):
     (true_time, slips), times = CLOCKS[name], np.arange(41.0, 270.0)
-    placed = place([clue(kind, true_time)])
+    placed = place([signal(kind, true_time)])
     assert len(placed.timing.pieces) == 1 + slips
     errors = np.sort(np.abs(placed.timing.in_log(times) - true_time(times)))
     assert errors[-1 - 3 * slips] < KINDS[kind][3]
 
 
 def test_a_slip_of_two_frames_is_found():
-    placed = place([clue(TURNS, lambda t: 50.0 + t + 0.067 * (t > 100.0))])
+    placed = place([signal(TURNS, lambda t: 50.0 + t + 0.067 * (t > 100.0))])
     (_, first_s), (at_s, second_s) = placed.timing.pieces
     assert (at_s, second_s - first_s) == (
         pytest.approx(100.0, abs=2.0),
@@ -68,4 +68,4 @@ def test_a_slip_of_two_frames_is_found():
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.name)
 def test_another_flight_is_refused_at_any_rate(kind, length_s):
     with pytest.raises(InputError, match="--offset"):
-        place([clue(kind, lambda t: 50.0 + t, length_s, of_video=1)])
+        place([signal(kind, lambda t: 50.0 + t, length_s, of_video=1)])

@@ -9,7 +9,7 @@ from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.doubts import Doubts
 from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
-from ptctr_vio.places.camera_pose import Drag
+from ptctr_vio.places.camera_pose import GpsDrift
 from ptctr_vio.places.map_pose import MapFix
 from ptctr_vio.places.query import Answer
 
@@ -52,7 +52,7 @@ class Agreement:
         self._refusals, self.offset_m = 0, 0j
         if Gps.is_aiding(state) and abs(offset_m) > DISPUTE_M:
             if self.proof >= PROOF and not self.is_disputed:  # They agreed, and maps lie still.
-                monitor.convict_gps(-offset_m, Drag(stamp, stamp, 0.0), map_fix.forget)
+                monitor.convict_gps(-offset_m, GpsDrift(stamp, stamp, 0.0), map_fix.forget)
             else:
                 self.is_disputed = True
                 for name, other in ((Map.name, Gps.name), (Gps.name, Map.name)):

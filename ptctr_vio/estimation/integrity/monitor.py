@@ -13,7 +13,7 @@ from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.integrity.doubts import Doubts, Verdict
 from ptctr_vio.estimation.integrity.history import History
 from ptctr_vio.estimation.integrity.trust import Lapse, Trust
-from ptctr_vio.places.camera_pose import Drag
+from ptctr_vio.places.camera_pose import GpsDrift
 
 COVER = 0.4  # One sigma, as a share of the distance to a rival track.
 
@@ -31,7 +31,7 @@ class Monitor:
         self.standing = dict(earlier.standing)  # Faults of the installation, named in every frame.
         # Sigma over the path since the last fix, beyond the filter's own.
         self.margin_share = earlier.margin_share
-        self.drags: list[Drag] = []  # Of frames that can no longer be run again.
+        self.gps_drifts: list[GpsDrift] = []  # Of frames that can no longer be run again.
         self._log = log
         self._accused: dict[tuple[str, str], int] = {}  # When each thing was first said.
 
@@ -54,19 +54,21 @@ class Monitor:
                 del self._accused[name, cause]
                 self._log.retract(self.topic(source), cause)
 
-    def convict_gps(self, lie_m: complex, drag: Drag, amend: Amendment | None = None) -> None:
+    def convict_gps(
+        self, lie_m: complex, gps_drift: GpsDrift, amend: Amendment | None = None
+    ) -> None:
         """A place has shown it to be dragged. What it did before the rerun can only be doubted."""
         history = self.history
-        self.gps.convict(Lapse.DRIFT, drag.since, lie_m)
-        self.drags.append(drag._replace(until=history.oldest))
+        self.gps.convict(Lapse.DRIFT, gps_drift.since, lie_m)
+        self.gps_drifts.append(gps_drift._replace(until=history.oldest))
 
         def without_gps(state: State) -> None:
             state[Gps].fused_at = None
-            state.x.walk_pair(at.EAST, drag.sigma_m(state.frame.stamp) ** 2)
+            state.x.walk_pair(at.EAST, gps_drift.sigma_m(state.frame.stamp) ** 2)
             if amend is not None:
                 amend(state)
 
-        history.rerun(drag.since, [Gps.name], amend=without_gps)
+        history.rerun(gps_drift.since, [Gps.name], amend=without_gps)
 
     def overturn(
         self, onset: int, culprits: Collection[str], amend: Amendment | None = None

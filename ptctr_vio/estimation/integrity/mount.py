@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from ptctr_vio.camera.projection import body_from_camera
 from ptctr_vio.core.measurements import Floats
-from ptctr_vio.core.rotations import Vector, as_matrix, inverse, product, to_turn
+from ptctr_vio.core.rotations import Vector, as_matrix, inverse, kabsch, product, to_turn
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import carrier, learning
 from ptctr_vio.estimation.fusion.attitude.carrier import Carrier
@@ -64,15 +64,13 @@ class Rocking:
         if self._count < LEAST_TURNS * MEMORY**LEAST_TURNS:
             return None
         # Kabsch's rotation from the camera's turns to the imu's. It needs two axes of rocking.
-        left, strengths, right = np.linalg.svd(self._moments[:3, 3:])
-        signs = np.array([1.0, 1.0, np.linalg.det(left @ right)])
-        misfit = max(self._moments.trace() - 2.0 * strengths.dot(signs), 0.0) / (self._count - 1.0)
+        matrix, strengths = kabsch(self._moments[:3, 3:])
+        misfit = max(self._moments.trace() - 2.0 * strengths.sum(), 0.0) / (self._count - 1.0)
         sigma = sqrt(0.5 * misfit / (strengths[1] + 1e-12) + 1e-6)
-        gain = 2.0 * (
-            strengths.dot(signs) - self._moments[:3, 3:].trace()
-        )  # Over the stated mount.
-        self.is_suspect = gain > max(SUSPECT * misfit, LEARNABLE**2 * strengths.sum())
-        matrix = left * signs @ right
+        gain = 2.0 * float(strengths.sum() - self._moments[:3, 3:].trace())  # Over the stated one.
+        self.is_suspect = gain > max(
+            SUSPECT * misfit, LEARNABLE**2 * float(np.abs(strengths).sum())
+        )
         turn = Rotation.from_matrix(matrix)
         excess = turn.magnitude() - ASKEW
         is_clear = sigma < WIDEST and (excess > SIGMAS * sigma or excess < -0.5 * SIGMAS * sigma)

@@ -27,7 +27,7 @@ from ptctr_vio.estimation.integrity.picture import PictureCheck
 from ptctr_vio.estimation.integrity.recall import Recall
 from ptctr_vio.estimation.integrity.scale import ScaleCheck
 from ptctr_vio.estimation.integrity.trust import SUDDEN_SIGMAS, Lapse, Trust
-from ptctr_vio.places.camera_pose import Drag
+from ptctr_vio.places.camera_pose import GpsDrift
 from ptctr_vio.places.query import Answer
 
 FIRST_LEG = 60 * SECOND  # A drag passes for an error of heading or scale, until the first turn.
@@ -142,26 +142,26 @@ class Supervisor:
         """That of a past frame, while it can still be run again."""
         return self._monitor.history.at(stamp)
 
-    def hear(self, answer: Answer, slack_m: float) -> None:
+    def hear(self, answer: Answer, max_drift_m: float) -> None:
         """The one way by which a place enters the filter. It counts for the frame that asked."""
         if answer.map_fix and self.state_at(answer.stamp):
             self._agreement.hear(self._monitor, answer)
         if answer.recognitions and self.state_at(answer.stamp):
-            self._recall.hear(self._monitor, answer.stamp, answer.recognitions, slack_m)
+            self._recall.hear(self._monitor, answer.stamp, answer.recognitions, max_drift_m)
 
-    def take_drags(self) -> list[Drag]:
+    def take_gps_drifts(self) -> list[GpsDrift]:
         """A GPS that was dropped early or unproven may have lied from the start."""
-        drags, self._monitor.drags = self._monitor.drags, []
+        gps_drifts, self._monitor.gps_drifts = self._monitor.gps_drifts, []
         trust, stamp = self._monitor.gps, self.state.frame.stamp
         if trust.is_contested and trust.proof < 1.0 and stamp > self._began:
             mps = self._course.dispute_m * SECOND / (stamp - self._began)
-            drags.append(Drag(self._began, stamp, mps))
+            gps_drifts.append(GpsDrift(self._began, stamp, mps))
         elif trust.lapse is Lapse.DRIFT and trust.onset < min(
             self._began + FIRST_LEG, trust.heard_at
         ):
             mps = COVER * abs(trust.last.value) * SECOND / (trust.heard_at - trust.onset)
-            drags.append(Drag(self._began, stamp, mps))
-        return drags
+            gps_drifts.append(GpsDrift(self._began, stamp, mps))
+        return gps_drifts
 
     def _without_unchecked_gps(self, frame: Frame) -> Frame:
         """A receiver that an earlier run refused must not give this one its place."""

@@ -16,8 +16,8 @@ SUDDEN_SIGMAS = 12.0  # A first refusal this far out is a jump: what came before
 AGREEING_SIGMAS = 3.0
 PROBATION, LONGEST_PROBATION = 2 * SECOND, 60 * SECOND
 # A position that was off by this much has lied. It is not believed again just because the
-# filter's own uncertainty has grown to cover it, but only once it has changed its story.
-LIE_SIGMAS, LIE_M, NEW_STORY = 8.0, 30.0, 0.3
+# filter's own uncertainty has grown to cover it, but only once its offset has changed by 30%.
+LIE_SIGMAS, LIE_M, NEW_OFFSET = 8.0, 30.0, 0.3
 SILENCE = 2 * SECOND  # After a longer one, a change of its offset may be the filter's own.
 
 
@@ -134,7 +134,7 @@ class Trust:
         if self.source.gives & Gives.POSITION:
             lie_m, before_m = offset - self._strayed_m, self._lie_m or 0j
             is_lie = size > LIE_SIGMAS and abs(offset) > LIE_M
-            if abs(lie_m - before_m) < NEW_STORY * abs(before_m):
+            if abs(lie_m - before_m) < NEW_OFFSET * abs(before_m):
                 self._lie_m = lie_m
             else:
                 self._lie_m, self._strayed_m = offset if is_lie else None, 0j

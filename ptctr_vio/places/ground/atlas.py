@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from ptctr_vio.core.geodesy import Fix, offsets
 from ptctr_vio.core.measurements import Floats, Points
-from ptctr_vio.places.camera_pose import Placing
+from ptctr_vio.places.camera_pose import CameraPose
 from ptctr_vio.places.ground.keyframe import Keyframe, footprint
 from ptctr_vio.places.ground.store import MAX_KEYFRAMES, Store, as_jpeg
 from ptctr_vio.places.ground.views import View
@@ -20,10 +20,10 @@ THINNED = 0.01  # The share that gives way at a time.
 _NORTH_KNOWN = -1
 # What a search needs of each keyframe. The middles are those of the ground in view.
 _SUMMARY = np.dtype(
-    [(name, np.int64) for name in ("stamp", "era", "lost_at")]
+    [(name, np.int64) for name in ("stamp", "world_id", "lost_at")]
     + [(name, complex) for name in ("middle_in_world", "middle_on_earth")]
     + [(name, float) for name in ("size_m", "sigma_in_world_m", "sigma_on_earth_m")]
-    + [(name, float) for name in ("slack_m", "repeat_m")]
+    + [(name, float) for name in ("max_drift_m", "repeat_m")]
 )
 
 
@@ -81,16 +81,16 @@ class Atlas:
             self._rows = self._rows[is_kept]
             self.index.keep(is_kept)
 
-    def place(self, number: int, placing: Placing) -> None:
-        self.update(number, self.keyframes[number]._replace(placing=placing))
+    def place(self, number: int, pose: CameraPose) -> None:
+        self.update(number, self.keyframes[number]._replace(pose=pose))
 
-    def between(self, era: int, first: int, last: int) -> list[int]:
-        stamps, is_own = self._rows["stamp"], self._rows["era"] == era
+    def between(self, world_id: int, first: int, last: int) -> list[int]:
+        stamps, is_own = self._rows["stamp"], self._rows["world_id"] == world_id
         return np.flatnonzero(is_own & (first <= stamps) & (stamps <= last)).tolist()
 
-    def unplaced(self, era: int, lost_at: int = _NORTH_KNOWN) -> list[int]:
+    def unplaced(self, world_id: int, lost_at: int = _NORTH_KNOWN) -> list[int]:
         """Those that have no place on the Earth."""
-        is_own = (self._rows["era"] == era) & (self._rows["lost_at"] == lost_at)
+        is_own = (self._rows["world_id"] == world_id) & (self._rows["lost_at"] == lost_at)
         return np.flatnonzero(is_own & np.isnan(self._rows["middle_on_earth"])).tolist()
 
     def stop_saving(self) -> None:
@@ -98,10 +98,12 @@ class Atlas:
         self.store.freeze()
         self.remove([n for n, each in enumerate(self.keyframes) if not self.store.holds(each.key)])
 
-    def bearings(self, camera: Placing) -> Bearings:
+    def bearings(self, camera: CameraPose) -> Bearings:
         rows = self._rows
         lost_at = _NORTH_KNOWN if camera.lost_at is None else camera.lost_at
-        is_own = (rows["era"] == camera.era) & np.isin(rows["lost_at"], (_NORTH_KNOWN, lost_at))
+        is_own = (rows["world_id"] == camera.world_id) & np.isin(
+            rows["lost_at"], (_NORTH_KNOWN, lost_at)
+        )
         in_world = rows["middle_in_world"] - camera.position
         return Bearings(
             np.where(is_own, in_world, rows["middle_on_earth"] - self._on_earth(camera.fix)),
@@ -110,7 +112,7 @@ class Atlas:
             np.where(is_own, camera.sigma_m(False), camera.sigma_m(True)),
             is_own | np.isfinite(rows["middle_on_earth"]),
             rows["stamp"] * is_own,
-            rows["slack_m"],
+            rows["max_drift_m"],
             rows["repeat_m"],
         )
 
@@ -128,12 +130,12 @@ class Atlas:
         return complex(offsets(self._reference, np.array([fix[0]]), np.array([fix[1]]))[0])
 
     def _summary(self, keyframe: Keyframe) -> tuple[complex, ...]:
-        placing, (middle_m, size_m) = keyframe.placing, footprint(*keyframe[2:4])
-        lost_at = _NORTH_KNOWN if placing.lost_at is None else placing.lost_at
-        middles = placing.position + middle_m, self._on_earth(placing.fix) + middle_m
-        sigmas = placing.sigma_m(False), placing.sigma_m(True)
-        times = keyframe.stamp, placing.era, lost_at
-        return *times, *middles, size_m, *sigmas, placing.slack_m, keyframe.repeat_m
+        pose, (middle_m, size_m) = keyframe.pose, footprint(*keyframe[2:4])
+        lost_at = _NORTH_KNOWN if pose.lost_at is None else pose.lost_at
+        middles = pose.position + middle_m, self._on_earth(pose.fix) + middle_m
+        sigmas = pose.sigma_m(False), pose.sigma_m(True)
+        times = keyframe.stamp, pose.world_id, lost_at
+        return *times, *middles, size_m, *sigmas, pose.max_drift_m, keyframe.repeat_m
 
     def _thin(self) -> None:
         """Past the limit those go that are crowded, poorly placed and seldom recognised."""
@@ -148,7 +150,7 @@ class Atlas:
         hits = np.array([each.hits for each in self.keyframes])
         sigmas_m = np.where(is_placed, rows["sigma_on_earth_m"], rows["sigma_in_world_m"])
         worth = novelty.min(axis=1).clip(max=1.0) * np.log(2.0 + hits) / (sizes_m + sigmas_m)
-        worth *= sizes_m * (is_placed | (rows["era"] >= 0))
+        worth *= sizes_m * (is_placed | (rows["world_id"] >= 0))
         self.remove(
             np.argsort(worth, kind="stable")[: surplus + int(THINNED * self._limit)].tolist()
         )
@@ -156,9 +158,5 @@ class Atlas:
 
 def _settled(keyframe: Keyframe) -> Keyframe:
     """Ground that may be turned any way has no place on the Earth."""
-    placing = keyframe.placing
-    return (
-        keyframe
-        if placing.lost_at is None
-        else keyframe._replace(placing=placing._replace(fix=None))
-    )
+    pose = keyframe.pose
+    return keyframe if pose.lost_at is None else keyframe._replace(pose=pose._replace(fix=None))

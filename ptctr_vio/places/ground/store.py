@@ -17,7 +17,7 @@ from PIL import Image
 
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.geodesy import Fix
-from ptctr_vio.places.camera_pose import EARLIER_FLIGHT, Placing
+from ptctr_vio.places.camera_pose import EARLIER_FLIGHT, CameraPose
 from ptctr_vio.places.ground.keyframe import Keyframe
 from ptctr_vio.places.ground.views import LONGEST_SIDE, Framing, View
 from ptctr_vio.places.ground.words import INDEXED, WORDS
@@ -188,17 +188,17 @@ def _opened(jpeg: bytes) -> Image.Image:
 
 
 def _encoded(keyframe: Keyframe) -> str:
-    placing, framing = keyframe.placing, keyframe.framing
+    pose, framing = keyframe.pose, keyframe.framing
     record = {
         "stamp": keyframe.stamp,
-        "fix": placing.fix,
-        "position_m": [placing.position.real, placing.position.imag],
-        "world_from_camera": placing.world_from_camera.tolist(),
-        "depth_m": float(placing.depth_m),
-        "covariance": placing.covariance.tolist(),
-        "centre": [placing.centre.real, placing.centre.imag],
-        "slope": [placing.slope.real, placing.slope.imag, placing.slope_sigma],
-        "relief": placing.relief.round(3).tolist(),
+        "fix": pose.fix,
+        "position_m": [pose.position.real, pose.position.imag],
+        "world_from_camera": pose.world_from_camera.tolist(),
+        "depth_m": float(pose.depth_m),
+        "covariance": pose.covariance.tolist(),
+        "centre": [pose.centre.real, pose.centre.imag],
+        "slope": [pose.slope.real, pose.slope.imag, pose.slope_sigma],
+        "relief": pose.relief.round(3).tolist(),
         "camera_from_pixel": framing.camera_from_pixel.tolist(),
         "outline": framing.outline.round(1).tolist(),
         "hits": keyframe.hits,
@@ -226,7 +226,7 @@ def _decoded(key: int, text: str) -> Keyframe:
     is_sound = is_rotation and np.linalg.det(rotation) > 0.0 and depth_m > 0.0 and is_spread
     if not is_sound or (fix is not None and not (fix and abs(fix[0]) <= 90.0)):
         raise ValueError("a keyframe's place is impossible")
-    placing = Placing(
+    pose = CameraPose(
         *(complex(*numbers("position_m", 2)), fix, rotation, depth_m, covariance),
         *(complex(*numbers("centre", 2)), complex(*slope), slope_sigma),
         *(numbers("relief", -1, 3).astype(np.float32), EARLIER_FLIGHT, None),
@@ -236,4 +236,4 @@ def _decoded(key: int, text: str) -> Keyframe:
         raise ValueError("a keyframe has no outline")
     repeat_m = inf if record["repeat_m"] is None else float(numbers("repeat_m"))
     stamp = int(np.int64(record["stamp"]))
-    return Keyframe(key, stamp, placing, framing, max(int(numbers("hits")), 0), repeat_m)
+    return Keyframe(key, stamp, pose, framing, max(int(numbers("hits")), 0), repeat_m)

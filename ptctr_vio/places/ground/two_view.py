@@ -18,7 +18,7 @@ from scipy.optimize import least_squares
 from ptctr_vio.camera.projection import slopes_of
 from ptctr_vio.core.measurements import Floats, Points
 from ptctr_vio.core.rotations import as_matrix, cross_matrix, from_turn
-from ptctr_vio.places.camera_pose import DEPTH, POSITION, TURN, Placing
+from ptctr_vio.places.camera_pose import DEPTH, POSITION, TURN, CameraPose
 from ptctr_vio.places.ground.matching import LEAST_PAIRS, Pairs
 
 # The unknowns: the offset, a turn of the camera, the ground's level and slope, and the errors of
@@ -36,7 +36,9 @@ LASTING_SHIFT, LASTING_DEPTH, LASTING_TURN = 0.004, 0.03, 0.003
 ROUNDING = 1e-3  # Of each variance, which keeps a stored covariance positive.
 
 
-def located(keyframe: Placing, current: Placing, pairs: Pairs) -> tuple[Placing, Floats] | None:
+def located(
+    keyframe: CameraPose, current: CameraPose, pairs: Pairs
+) -> tuple[CameraPose, Floats] | None:
     """The current camera as the keyframe places it, and the match's own covariance.
 
     Of ``current`` only the attitude is used, as a first guess, and the centre of its view.
@@ -45,10 +47,10 @@ def located(keyframe: Placing, current: Placing, pairs: Pairs) -> tuple[Placing,
     if (fitted := model.fit()) is None:
         return None
     unknowns, covariance = fitted
-    pose = model.pose(unknowns)
-    by_unknowns = np.array([model.pose(unknowns + each) - pose for each in 1e-6 * np.eye(11)]).T
+    fitted = model.pose(unknowns)
+    by_unknowns = np.array([model.pose(unknowns + each) - fitted for each in 1e-6 * np.eye(11)]).T
     noise = by_unknowns @ covariance @ by_unknowns.T / 1e-12
-    step_m, depth_m = keyframe.depth_m * unknowns[_OFFSET], pose[DEPTH]
+    step_m, depth_m = keyframe.depth_m * unknowns[_OFFSET], fitted[DEPTH]
     if not depth_m > 0.0:
         return None
 
@@ -58,14 +60,14 @@ def located(keyframe: Placing, current: Placing, pairs: Pairs) -> tuple[Placing,
     carried[POSITION, DEPTH], carried[DEPTH, DEPTH] = unknowns[:2], depth_m / keyframe.depth_m
     lasting = [LASTING_SHIFT * depth_m] * 2 + [LASTING_TURN] * 3 + [LASTING_DEPTH * depth_m, 0, 0]
     inherited, step = carried @ keyframe.covariance @ carried.T, complex(*step_m[:2])
-    placing = keyframe._replace(
+    pose = keyframe._replace(
         position=keyframe.position + step,
         fix=keyframe.fix and keyframe.fix.moved(step, 0.0),
         world_from_camera=model.rotation(unknowns),
         depth_m=depth_m,
         covariance=inherited + np.diag(np.square(lasting) + ROUNDING * inherited.diagonal()),
     )
-    return placing, noise
+    return pose, noise
 
 
 class _Rays:
@@ -80,7 +82,7 @@ class _Rays:
 
 
 class _Model:
-    def __init__(self, keyframe: Placing, current: Placing, pairs: Pairs) -> None:
+    def __init__(self, keyframe: CameraPose, current: CameraPose, pairs: Pairs) -> None:
         self._keyframe, self._pairs = keyframe, pairs
         self._rays = _Rays(pairs.keyframe), _Rays(pairs.current)
         before = slopes_of(keyframe.world_from_camera @ pairs.keyframe)
@@ -151,7 +153,7 @@ class _Model:
         return np.concatenate([misfits.real * along, misfits.imag * across, priors])
 
 
-def _bumps(keyframe: Placing, slopes: Points) -> tuple[Floats, bool]:
+def _bumps(keyframe: CameraPose, slopes: Points) -> tuple[Floats, bool]:
     """Inverse depths less the plane's, from the nearest landmarks, and whether most have any."""
     if len(keyframe.relief) < NEIGHBOURS:
         return np.zeros(len(slopes)), False

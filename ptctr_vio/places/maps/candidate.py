@@ -35,7 +35,7 @@ class Candidate(NamedTuple):
     position_m: float  # One sigma each.
     scale: float
     heading: float
-    slack: float  # The odometry's, when it was there.
+    max_drift: float  # The odometry's, when it was there.
     log_odds: float = 0.0
     evidence: float = 0.0  # The last picture's own, as a logarithm.
 
@@ -43,13 +43,15 @@ class Candidate(NamedTuple):
     def expected(query: Query, fix: Fix) -> "Candidate":
         odometry, prior, depth_m = query.odometry, query.map_prior, query.map_pose.depth_m
         sigmas = hypot(prior.position_m, prior.tilt * depth_m), prior.scale, prior.heading
-        return Candidate(fix, odometry.position, depth_m / odometry.unit, *sigmas, odometry.slack)
+        return Candidate(
+            fix, odometry.position, depth_m / odometry.unit, *sigmas, odometry.max_drift
+        )
 
     def fix_at(self, point: complex) -> Fix:
         return self.fix.moved(self.factor * (point - self.at), 0.0)
 
-    def moved(self, to: complex, slack: float, side: float) -> "Candidate":
-        way, guessed = abs(to - self.at), slack - self.slack
+    def moved(self, to: complex, max_drift: float, side: float) -> "Candidate":
+        way, guessed = abs(to - self.at), max_drift - self.max_drift
         drift = DRIFT * sqrt(way / side + (guessed > 0.0))
         astray = abs(self.factor) * hypot(way * hypot(self.scale, self.heading, DRIFT), guessed)
         return self._replace(
@@ -58,7 +60,7 @@ class Candidate(NamedTuple):
             position_m=hypot(self.position_m, astray),
             scale=hypot(self.scale, drift),
             heading=hypot(self.heading, drift),
-            slack=slack,
+            max_drift=max_drift,
         )
 
     def distance(self, other: "Candidate") -> float:

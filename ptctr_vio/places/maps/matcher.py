@@ -8,10 +8,10 @@ from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.places.map_pose import Ground, MapFix, Pose
 from ptctr_vio.places.maps.candidate import Candidate
 from ptctr_vio.places.maps.ground import WORSE, Verdict, read_ground
+from ptctr_vio.places.maps.hypotheses import Hypotheses
 from ptctr_vio.places.maps.layers import open_layers
 from ptctr_vio.places.maps.mosaic import Trail
 from ptctr_vio.places.maps.orthophoto import orthophoto
-from ptctr_vio.places.maps.race import Race
 from ptctr_vio.places.maps.raster import DAMAGED, Raster
 from ptctr_vio.places.maps.refinement import Refinement, pose_at, viewpoint_of
 from ptctr_vio.places.query import Answer, Miss, Query
@@ -31,7 +31,7 @@ class MapMatcher:
         self._picture, self._terrain = open_layers(settings.map, settings.terrain)
         named = {"map": self._picture, "terrain": self._terrain}
         self._rasters: dict[str, Raster] = {name: each for name, each in named.items() if each}
-        self._race = Race(self._picture) if self._picture else None
+        self._hypotheses = Hypotheses(self._picture) if self._picture else None
         self._trail, self._verdict = Trail(), Verdict()
         if any(settings.initial_fix):
             self.check_start(Fix(*settings.initial_fix))
@@ -57,12 +57,12 @@ class MapMatcher:
         return Answer(query.stamp, fix, ground, faults=tuple(faults))
 
     def _locate(self, query: Query) -> Refinement | Miss:
-        if not (self._picture and self._race and query.view):
+        if not (self._picture and self._hypotheses and query.view):
             return Miss.NO_PICTURE
         if (view := orthophoto(query, query.view)) is None:
             return Miss.NO_GROUND
         self._trail.add(view)
-        winner = self._race.winner(query, self._trail, partial(self._misfit, query))
+        winner = self._hypotheses.winner(query, self._trail, partial(self._misfit, query))
         if isinstance(winner, Miss):
             return winner
         return Refinement(self._picture, self._trail, query, winner)

@@ -51,7 +51,7 @@ class Trail:
 
     def add(self, view: Orthophoto) -> None:
         views = self._views
-        if views and views[0].odometry.slack != view.odometry.slack:
+        if views and views[0].odometry.max_drift != view.odometry.max_drift:
             views.clear()
         if len(views) > 1 and abs(views[0].odometry.position - views[1].odometry.position) < (
             SPACING * self.side

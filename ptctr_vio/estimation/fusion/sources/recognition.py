@@ -25,7 +25,7 @@ from ptctr_vio.estimation.fusion.camera import sighting
 from ptctr_vio.estimation.fusion.source import Source
 from ptctr_vio.estimation.fusion.sources import gps
 from ptctr_vio.estimation.fusion.state import Innovation, State
-from ptctr_vio.places.camera_pose import IN_WORLD, ON_EARTH, POSITION, TURN, Placing, Recognition
+from ptctr_vio.places.camera_pose import IN_WORLD, ON_EARTH, POSITION, TURN, CameraPose, Recognition
 
 ENTRIES = [at.EAST, at.NORTH, *range(at.TURN.start, at.TURN.stop), at.DEPTH]
 ENTRIES += [at.ORIGIN_EAST, at.ORIGIN_NORTH]
@@ -46,10 +46,10 @@ class Recognised(Source):
         return innovation
 
 
-def placing_of(state: State) -> Placing:
+def pose_of(state: State) -> CameraPose:
     x, landmarks = state.x, sighting.landmarks_of(state)
     relief = landmarks[np.isfinite(landmarks[:, 2])]
-    return Placing(
+    return CameraPose(
         state.position,
         sighting.fix_of(state),
         sighting.world_from_camera(state),
@@ -66,7 +66,7 @@ def placing_of(state: State) -> Placing:
 
 def innovations(state: State, found: Recognition) -> tuple[Floats, Floats, Floats]:
     """The pose and depth less the filter's, their derivatives, and the keyframe's covariance."""
-    now, there = placing_of(state), found.placing
+    now, there = pose_of(state), found.pose
     rows = ON_EARTH if now.meets_on_earth(there) else IN_WORLD
     step = now.step_to(there) or 0j
     turn = Rotation.from_matrix(there.world_from_camera @ now.world_from_camera.T).as_rotvec()
@@ -81,8 +81,8 @@ def _variance(state: State, found: Recognition) -> float:
 
 
 def _fuse(state: State, found: Recognition) -> Innovation:
-    x, there = state.x, found.placing
-    is_own = placing_of(state).shares_frame(there)
+    x, there = state.x, found.pose
+    is_own = pose_of(state).shares_frame(there)
     if not is_own and state.anchor is None:
         if there.fix is None or not found.is_confirmed:
             return Innovation(0.0, 0.0, False)

@@ -39,7 +39,7 @@ class Link(NamedTuple):
     sigma: float  # and how well this link shows it.
 
 
-class Gaze(NamedTuple):
+class CameraPath(NamedTuple):
     """Each array has a value for each view."""
 
     tilts: Floats  # From straight down toward the picture's top.
@@ -62,7 +62,7 @@ def homography(before: Landmarks, after: Landmarks, lens: Lens) -> tuple[Floats,
     return matrix * np.sign(size), pairs[:, fits.ravel() > 0]
 
 
-def gaze(views: Iterable[Landmarks], lens: Lens) -> Gaze:
+def camera_path(views: Iterable[Landmarks], lens: Lens) -> CameraPath:
     links = list(_links(views, lens))
     tilts, headings, places = _tilts(links), np.zeros(len(links)), np.zeros((len(links), 3))
     for index, link in enumerate(links):
@@ -73,7 +73,7 @@ def gaze(views: Iterable[Landmarks], lens: Lens) -> Gaze:
         way *= np.exp(1j * headings[link.key])
         headings[index] = headings[link.key] + yaw
         places[index] = places[link.key] + [way.real, way.imag, rise]
-    return Gaze(tilts, headings, places, np.array([each is not None for each in links]))
+    return CameraPath(tilts, headings, places, np.array([each is not None for each in links]))
 
 
 def tilted(tilt: float) -> Quaternion:

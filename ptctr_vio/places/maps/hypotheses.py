@@ -26,7 +26,7 @@ CLEAR_RELIEF = 2.5  # The ratio of two twins' misfits that tells them apart.
 Misfit = Callable[[Candidate], float]  # Of the landmarks to the terrain there; 1 says nothing.
 
 
-class Race:
+class Hypotheses:
     def __init__(self, picture: Brightness) -> None:
         self._picture, self._search = picture, Search(picture)
         self._candidates: list[Candidate] = []
@@ -68,7 +68,7 @@ class Race:
     def _followed(self, last: Candidate, query: Query, trail: Trail) -> Candidate | None:
         if (mosaic := mosaic_of(self._picture, trail, abs(last.factor))) is None:
             return None
-        prior = last.moved(mosaic.centre, query.odometry.slack, mosaic.length)
+        prior = last.moved(mosaic.centre, query.odometry.max_drift, mosaic.length)
         cell_m = abs(prior.factor) * mosaic.cell
         if (slide := SIGMAS * prior.position_m / cell_m) > 2 * CELLS:
             return None

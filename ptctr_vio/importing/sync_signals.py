@@ -17,7 +17,8 @@ from ptctr_vio.autopilot.logs.log import FlightLog
 from ptctr_vio.camera.lens import Lens
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.measurements import Floats
-from ptctr_vio.importing.gaze import Gaze, homography
+from ptctr_vio.core.rotations import kabsch
+from ptctr_vio.importing.camera_path import CameraPath, homography
 
 STEP_S = 0.05
 LEAST_ROWS = 30
@@ -41,7 +42,7 @@ MOTION = Kind("motion over the ground", 10.0, 2.5, 2.0, 20.0, 0.8, 0.3, 0.3)
 Changes = Callable[[Floats, Floats], Floats]  # The log's vectors between pairs of its times.
 
 
-class Clue:
+class SyncSignal:
     def __init__(self, kind: Kind, seen: Floats, logged: Changes, length_s: float) -> None:
         """Each row of ``seen`` holds two times of the video, and a vector's change between them."""
         self.kind, self.seen, self.length_s, self._logged = kind, seen, length_s, logged
@@ -78,13 +79,15 @@ class Clue:
         return np.multiply(*_quick(rates, STEP_S, self.kind))
 
 
-def clues(log: FlightLog, turns: Floats, times_s: Floats, gaze: Gaze) -> Iterator[Clue]:
+def signals(
+    log: FlightLog, turns: Floats, times_s: Floats, camera_path: CameraPath
+) -> Iterator[SyncSignal]:
     """The sharpest first."""
     length_s = max(log.length_s, 1.0)
     for attitudes in (log.of(m.Gimbal), log.of(m.Attitude)):
         if len(attitudes) > 1 and len(turns) >= LEAST_ROWS:
-            yield Clue(TURNS, turns, _turning(log, attitudes), length_s)
-    if len(log.fixes) > 1 and gaze.is_linked.sum() >= LEAST_ROWS:
+            yield SyncSignal(TURNS, turns, _turning(log, attitudes), length_s)
+    if len(log.fixes) > 1 and camera_path.is_linked.sum() >= LEAST_ROWS:
         ticks = np.arange(0.0, length_s, STEP_S)
         way, heights_m = log.track(ticks), log.heights(ticks)
 
@@ -92,9 +95,9 @@ def clues(log: FlightLog, turns: Floats, times_s: Floats, gaze: Gaze) -> Iterato
             parts = way.real, way.imag, heights_m
             return np.column_stack([np.interp(seconds, ticks, each) for each in parts])
 
-        steps_m = max(float(np.median(heights_m)), LOWEST_M) * np.diff(gaze.places, axis=0)
-        moves = np.column_stack([times_s[:-1], times_s[1:], steps_m])[gaze.is_linked[1:]]
-        yield Clue(MOTION, moves, lambda starts, ends: at(ends) - at(starts), length_s)
+        steps_m = max(float(np.median(heights_m)), LOWEST_M) * np.diff(camera_path.places, axis=0)
+        moves = np.column_stack([times_s[:-1], times_s[1:], steps_m])[camera_path.is_linked[1:]]
+        yield SyncSignal(MOTION, moves, lambda starts, ends: at(ends) - at(starts), length_s)
 
 
 def turn_between(before: m.Landmarks, after: m.Landmarks, lens: Lens) -> Floats | None:
@@ -116,9 +119,7 @@ def matches(video: Floats, log: Floats) -> Floats:
     moments = slid(log[:, :, None], video[:, None, :])
     powers = slid(np.sum(log**2, axis=1), known) * slid(whole, np.sum(video**2, axis=1))
     overlap = slid(whole, known)
-    strengths = np.linalg.svd(moments, compute_uv=False)  # Kabsch's, of the best rotation.
-    strengths[:, 2] *= np.sign(np.linalg.det(moments))
-    scores = strengths.sum(axis=1) / np.sqrt(powers.clip(1.0))
+    scores = kabsch(moments)[1].sum(axis=1) / np.sqrt(powers.clip(1.0))
     return scores * (overlap > LEAST_OVERLAP * overlap.max())
 
 
