@@ -7,8 +7,8 @@
   <maintainer email="maintainers@example.org">ptctr_vio maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <build_depend>build-essential</build_depend>
   <build_depend>cython3</build_depend>
+  <build_depend>g++-static</build_depend> <!-- rosdep's key for the usual compiler. -->
   <build_depend>python3-dev</build_depend>
 
   <exec_depend>ament_index_python</exec_depend>

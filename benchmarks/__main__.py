@@ -16,7 +16,7 @@ FOLDERS = {
     "places": "ground ground_cost ground_live maps_low maps cold_start map_cost",
     "autopilots": "closed_loop",
     "odometry": "rivals",
-    "speed": "solver frames replay tracker onboard chain instructions",
+    "speed": "solver frames replay release tracker onboard chain instructions",
 }
 PARTS = {part: folder for folder, parts in FOLDERS.items() for part in parts.split()}
 

@@ -50,6 +50,16 @@ def altered(flight, kind, change, start_s=0.0, end_s=1e9):
     return [each for each in changed if each is not None]
 
 
+def blind(flight, start_s, end_s):
+    return altered(
+        flight,
+        m.Landmarks,
+        lambda it: replace(it, ids=it.ids[:0], pixels=it.pixels[:0]),
+        start_s,
+        end_s,
+    )
+
+
 def without(flight, *topics):
     return [each for each in flight if each.topic not in topics]
 

@@ -30,7 +30,16 @@ def run() -> Iterator[str]:
         "Ten times those": (10, False),
         "10 MB clouds too": (1, True),
     }
-    header = ["Input", "`odom`", "Longest gap", "`pose`", "CPU", "Of 0.2.0's", "Memory", "Growth"]
+    header = [
+        "Input",
+        "`odom`",
+        "Longest gap",
+        "`pose`",
+        "CPU",
+        "Of the release's",
+        "Memory",
+        "Growth",
+    ]
     rows = [[name, *_load(*case)] for name, case in loads.items()]
     yield table("Beside the MAVROS stand-in, one minute each", header, rows)
     header = ["`imu` covariance", "Median", "99th percentile", "Echo's median", "Echo's 99th"]
@@ -44,9 +53,8 @@ def _megabytes(process: psutil.Process) -> float:
     return process.memory_info().rss / 2**20
 
 
-def _start_release(rig: Rig) -> subprocess.Popen:
+def _start_release(rig: Rig, inputs: dict[str, str]) -> subprocess.Popen:
     """In a namespace of its own, on the same inputs."""
-    inputs = MAVROS | {name: name for name in ("landmarks", "camera_info")}
     remaps = ["__ns:=/release", *(f"{name}:=/{topic}" for name, topic in inputs.items())]
     arguments = (word for each in remaps for word in ("-r", each))
     code = unpack_release(rig.folder)
@@ -56,7 +64,8 @@ def _start_release(rig: Rig) -> subprocess.Popen:
 def _load(faster: float, flood: bool) -> list[str]:
     with Rig() as rig:
         process = psutil.Process(rig.start("localizer", *REMAPS, state_file=rig.folder / "s").pid)
-        release = psutil.Process(_start_release(rig).pid)
+        inputs = MAVROS | {name: name for name in ("landmarks", "camera_info")}
+        release = psutil.Process(_start_release(rig, inputs).pid)
         rig.listen("release/odom", topics.ODOMETRY, id)
         rig.listen("release/pose", topics.POSE_WITH_COVARIANCE, id)
         rig.wait(lambda: rig.node.count_subscribers("landmarks") == 2)
@@ -103,13 +112,23 @@ def _arrivals(rig: Rig, topic: str) -> list[int]:
 
 
 def _latency(placeholder: bool) -> list[str]:
+    delays = latencies_ms(placeholder).values()
+    return [f"{ms:.2f} ms" for each in delays for ms in np.percentile(each, [50, 99])]
+
+
+def latencies_ms(placeholder: bool, with_release: bool = False) -> dict[str, list[float]]:
+    """Of the localizer and of a peer, by the prefix of their topics. They take turns."""
     with Rig() as rig:
-        rig.start("localizer", state_file=rig.folder / "s")
-        rig.start("benchmarks.speed.echo")
         flight, classes = Flight(load_scenario("field", 1000.0), 0), RosClasses()
         outputs = {name: rig.publisher(name, topics.TYPES[name]) for name in flight.topics()[1:]}
-        outputs["echo/landmarks"] = rig.publisher("echo/landmarks", topics.POINT_CLOUD)
-        heard = {prefix: _arrivals(rig, f"{prefix}pose") for prefix in ("", "echo/")}
+        rig.start("localizer", state_file=rig.folder / "s")
+        if with_release:
+            _start_release(rig, {name: name for name in outputs.keys() - {"landmarks"}})
+        else:
+            rig.start("benchmarks.speed.echo")
+        peer = "release/" if with_release else "echo/"
+        outputs[f"{peer}landmarks"] = rig.publisher(f"{peer}landmarks", topics.POINT_CLOUD)
+        heard = {prefix: _arrivals(rig, f"{prefix}pose") for prefix in ("", peer)}
         rig.wait(lambda: all(each.get_subscription_count() for each in outputs.values()))
         rig.spin(1.0)
         delays: dict[str, list[float]] = {prefix: [] for prefix in heard}
@@ -127,9 +146,7 @@ def _latency(placeholder: bool) -> list[str]:
                     delays[prefix].append(1e-6 * (arrivals[0] - sent))
             elif sample.topic in outputs:
                 outputs[sample.topic].publish(message)
-        return [
-            f"{ms:.2f} ms" for each in delays.values() for ms in np.percentile(each[1:], [50, 99])
-        ]
+        return {prefix: each[1:] for prefix, each in delays.items()}
 
 
 def _ten_hours() -> list[str]:

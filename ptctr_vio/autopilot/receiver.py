@@ -9,7 +9,7 @@ from ptctr_vio.core.measurements import Airframe, Track
 from ptctr_vio.core.motion import Predictor
 
 OLDEST = 3 * m.SECOND
-DATUM_GAIN = 0.02
+DATUM_GAIN, PUSH_MEMORY_S = 0.02, 1.5
 HEIGHT_SIGMA_M, UNKNOWN_DATUM_M = 10.0, 100.0
 
 
@@ -28,6 +28,7 @@ class Receiver:
     def __init__(self) -> None:
         self._track: Track | None = None
         self._middle = 0  # Of its step, which is when the aircraft had that step's mean velocity.
+        self._push: complex | None = None  # As the last steps show it.
         self._predictor, self.dynamics = Predictor(), m.Dynamics()
         self._gps: m.Gps | None = None
         self._up_m = 0.0  # By the autopilot's barometer.
@@ -46,7 +47,12 @@ class Receiver:
         if not (track.fix.is_valid and all(abs(each) < 1e12 for each in numbers)):
             return
         length = min(max(track.stamp - self._track.stamp, 0), OLDEST) if self._track else 0
-        self._track, self._middle = track, track.stamp - length // 2
+        middle, before = track.stamp - length // 2, (self._track or track).velocity_mps
+        push = self._predictor.push(self.dynamics, before, track.velocity_mps, self._middle, middle)
+        gain = min(length / m.SECOND / PUSH_MEMORY_S, 1.0)
+        if push is not None and self._push is not None:
+            push = self._push + gain * (push - self._push)
+        self._track, self._middle, self._push = track, middle, push
         if self._gps and abs(self._gps.stamp - track.stamp) < m.SECOND:
             datum_m = self._gps.above_sea_m - self._up_m
             known_m = datum_m if self._datum_m is None else self._datum_m
@@ -62,7 +68,10 @@ class Receiver:
             self._predictor.predict(dynamics, track.velocity_mps, self._middle, until)
             for until in (track.stamp, now)
         )
-        speed_sigma = sqrt(abs(track.velocity_variance) + gained)
+        pushed = (
+            (now - self._middle) / m.SECOND / PUSH_MEMORY_S
+        )  # The push shares the step's noise.
+        speed_sigma = sqrt(abs(track.velocity_variance) * (1.0 + abs(pushed)) ** 2 + gained)
         return Solution(
             track.fix.moved(way - before, self._up_m),
             self._up_m + (self._datum_m or 0.0),
@@ -75,6 +84,7 @@ class Receiver:
 
     def _dynamics(self, has_wings: bool) -> m.Dynamics:
         """The autopilot knows its airframe before the localizer has seen it hover."""
-        if self.dynamics.airframe is Airframe.STANDING:
+        if self.dynamics.airframe in (Airframe.STANDING, Airframe.MULTICOPTER):
             return self.dynamics
-        return self.dynamics._replace(airframe=Airframe.WING if has_wings else Airframe.MULTICOPTER)
+        airframe = Airframe.WING if has_wings else Airframe.MULTICOPTER
+        return self.dynamics._replace(airframe=airframe, push=self._push)

@@ -75,6 +75,15 @@ class Predictor:
         self.attitudes.append(attitude)
         del self.attitudes[:-KEPT_ATTITUDES]
 
+    def push(
+        self, dynamics: Dynamics, before: complex, after: complex, since: int, until: int
+    ) -> complex | None:
+        """With which a multicopter went from one velocity to the other."""
+        if (lean := manoeuvre_of(self.attitudes, since, until).lean) is None:
+            return None
+        unexplained = (after - before - dynamics.heading * lean.once) * SECOND / (until - since)
+        return unexplained + dynamics.drag * 0.5 * (before + after)
+
     def predict(
         self, dynamics: Dynamics, velocity: complex, since: int, until: int
     ) -> tuple[complex, complex, float]:

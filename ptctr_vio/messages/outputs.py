@@ -4,6 +4,7 @@ import json
 from dataclasses import fields
 from typing import Any
 
+from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.core.geodesy import Fix, Place
 from ptctr_vio.core.measurements import SECOND, Airframe, Dynamics, Estimate, MeanVelocity
 from ptctr_vio.core.rotations import as_matrix
@@ -84,6 +85,10 @@ class Outputs:
         values = {name: _ENCODER.encode(getattr(estimate, name)) for name in _DETAILS}
         return self.diagnostics(estimate.stamp, "frame", 0, estimate.status, values)
 
+    def dynamics(self, estimate: Estimate) -> Any:
+        values = {"dynamics": _ENCODER.encode(estimate.dynamics)}
+        return self.diagnostics(estimate.stamp, "dynamics", 0, "", values)
+
     def diagnostics(
         self, stamp: int, name: str, level: int, text: str, values: dict[str, str]
     ) -> Any:
@@ -113,25 +118,35 @@ class Outputs:
 def estimate_from(pose: Any, details: Any) -> Estimate:
     """Join a frame's two messages."""
     point, c = pose.pose.pose.position, pose.pose.covariance.tolist()
+    values = {pair.key: _DECODER.decode(pair.value) for pair in details.status[0].values}
+    place, map_fix = values.pop("place"), values.pop("map_fix")
     return Estimate(
         stamp=stamp_of(pose),
         position=complex(point.x, point.y),
         up_m=point.z,
         world_from_body=quaternion_of(pose.pose.pose.orientation),
         covariance=(c[0], c[7], c[1]),
-        **details_from(details),
+        place=place and Place(Fix(*place[0]), tuple(place[1]), *place[2:]),
+        map_fix=map_fix and Fix(*map_fix),
+        mean_velocity=MeanVelocity(*values.pop("mean_velocity")),
+        dynamics=_dynamics(*values.pop("dynamics")),
+        **values,
     )
 
 
-def details_from(details: Any) -> dict[str, Any]:
-    values = {pair.key: _DECODER.decode(pair.value) for pair in details.status[0].values}
-    place, map_fix, (airframe, *learned) = values["place"], values["map_fix"], values["dynamics"]
-    return values | {
-        "place": place and Place(Fix(*place[0]), tuple(place[1]), *place[2:]),
-        "map_fix": map_fix and Fix(*map_fix),
-        "mean_velocity": MeanVelocity(*values["mean_velocity"]),
-        "dynamics": Dynamics(Airframe(airframe), *learned),
-    }
+def dynamics_from(message: Any) -> Dynamics:
+    try:
+        return _dynamics(*_DECODER.decode(message.status[0].values[0].value))
+    except (IndexError, TypeError, ValueError) as error:
+        raise BadMessage("is malformed") from error
+
+
+def _dynamics(airframe: str, *learned: Any) -> Dynamics:
+    dynamics = Dynamics(Airframe(airframe), *learned)
+    numbers = dynamics.heading, dynamics.wind_mps, dynamics.push or 0j
+    if not (all(abs(each) < 1e6 for each in numbers) and 0.0 <= dynamics.drag < 1e6):
+        raise ValueError("out of range")
+    return dynamics
 
 
 def _fill_pose(target: Any, state: Estimate) -> None:

@@ -4,13 +4,14 @@ import sys
 from typing import Any
 
 from ptctr_vio.configuration.settings import AutopilotSettings
+from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.core.libraries import require
 from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import stamp_of, track
 from ptctr_vio.messages.encode import encode
-from ptctr_vio.messages.outputs import details_from
+from ptctr_vio.messages.outputs import dynamics_from
 from ptctr_vio.nodes.runtime import RosClasses, Shell, input_qos, serve
 from ptctr_vio.onboard.health import GPS_REFUSED
 
@@ -38,7 +39,7 @@ class AutopilotNode(Shell):
         self._said = ""
         self._ticked = 0  # The simulator's time when the link was last served.
         for topic, kind, take in (
-            ("localizer/frames", topics.DIAGNOSTICS, self._on_frame),
+            ("localizer/dynamics", topics.DIAGNOSTICS, self._on_dynamics),
             ("fix", topics.FIX, self._on_fix),
             ("fix_velocity", topics.TWIST_WITH_COVARIANCE, self._on_velocity),
             ("/diagnostics", topics.DIAGNOSTICS, self._on_health),
@@ -88,8 +89,11 @@ class AutopilotNode(Shell):
             self.get_logger().info(text)
         self._said = text
 
-    def _on_frame(self, details: Any) -> None:
-        self._session.receiver.dynamics = details_from(details)["dynamics"]
+    def _on_dynamics(self, message: Any) -> None:
+        try:
+            self._session.receiver.dynamics = dynamics_from(message)
+        except BadMessage as error:
+            self._log.fault("localizer/dynamics", str(error))
 
     def _on_fix(self, fix: Any) -> None:
         self._fix = fix

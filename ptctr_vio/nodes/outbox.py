@@ -25,6 +25,7 @@ class Outbox:
         self._diagnostics = node.publisher("/diagnostics", topics.DIAGNOSTICS)
         self._fix = node.publisher("fix", topics.FIX, DEPTH)
         self._velocity = node.publisher("fix_velocity", topics.TWIST_WITH_COVARIANCE, DEPTH)
+        self._dynamics = node.publisher("~/dynamics", topics.DIAGNOSTICS)
         self._tf = None
         if settings.publish_tf:
             try:
@@ -43,6 +44,8 @@ class Outbox:
         if self._details.get_subscription_count():
             self._details.publish(self._messages.details(estimate))
         if estimate.place is not None:
+            if self._dynamics.get_subscription_count():
+                self._dynamics.publish(self._messages.dynamics(estimate))
             self._fix.publish(self._messages.fix(estimate, estimate.place))
             self._velocity.publish(self._messages.fix_velocity(estimate))
         if estimate.status == "start":

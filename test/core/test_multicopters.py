@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from flying import altered, fly, outage, samples, seconds, shifted, through, without
+from flying import altered, blind, fly, outage, samples, seconds, shifted, through, without
 
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.rotations import from_turn, product
@@ -228,16 +228,6 @@ def blurred(flight, until_s):
         return replace(it, ids=np.arange(20) + 10**7, pixels=pixels)
 
     return altered(flight, m.Landmarks, wander, 0, until_s)
-
-
-def blind(flight, start_s, end_s):
-    return altered(
-        flight,
-        m.Landmarks,
-        lambda it: replace(it, ids=it.ids[:0], pixels=it.pixels[:0]),
-        start_s,
-        end_s,
-    )
 
 
 @pytest.mark.parametrize("lens", [blurred, lambda flight, until_s: blind(flight, 0, until_s)])

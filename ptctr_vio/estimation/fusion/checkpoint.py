@@ -13,7 +13,6 @@ from ptctr_vio.estimation.fusion.attitude import north
 from ptctr_vio.estimation.fusion.attitude.carrier import Carrier
 from ptctr_vio.estimation.fusion.attitude.north import North
 from ptctr_vio.estimation.fusion.camera import depth, keyframes
-from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.kinematics import Motion, mean_velocity
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
 from ptctr_vio.estimation.fusion.sources.gps import Gps
@@ -46,7 +45,7 @@ class Checkpoint:
 
     @staticmethod
     def of(state: State) -> "Checkpoint":
-        state = _at_this_frame(state)
+        state = keyframes.at_this_frame(state)
         x, altimeter = state.x, state[Altimeter]
         whole = LASTING, x.mean[LASTING], x.covariance[np.ix_(LASTING, LASTING)]
         place = state.anchor, state[Gps].last_fix, altimeter.first_m
@@ -78,6 +77,7 @@ def resumed(first: State, saved: Checkpoint) -> State:
     swerve_mps = min(0.5 * HARD_MANOEUVRE * gap_s, abs(state.velocity_mps) + 10.0)
     x.walk_pair(at.EAST, (x.pair_variance(at.VELOCITY_EAST) + swerve_mps**2) * gap_s**2)
     x.walk_pair(at.VELOCITY_EAST, (2.0 * swerve_mps) ** 2)
+    x.reset(at.CLIMB, 0.0, fresh[at.CLIMB])
     x.widen({at.UP: 1.0, at.DEPTH: 1.0}, (swerve_mps * gap_s + 10.0) ** 2)
     x.walk(at.DEPTH, depth.ground_variance(abs(moved), x[at.DEPTH]))
     state.placed_at, state.unaided_m = state.position, saved.unaided_m + abs(moved)
@@ -105,7 +105,7 @@ def move_origin_here(state: State) -> None:
 
 def placed(last: State, pose: InitialPose) -> State:
     """Set the position, as of the pose's stamp if that is close to the last frame's."""
-    state, ahead_s = _at_this_frame(last), (pose.stamp - last.frame.stamp) / SECOND
+    state, ahead_s = keyframes.at_this_frame(last), (pose.stamp - last.frame.stamp) / SECOND
     since_s = (ahead_s if abs(ahead_s) < CURRENT_POSE_S else 0.0) - state.x[at.TIME_OFFSET]
     position = state.placed_at = pose.position - mean_velocity(state).horizontal_mps * since_s
     of_east, of_north, both = pose.covariance
@@ -118,12 +118,4 @@ def placed(last: State, pose: InitialPose) -> State:
         state[Gps].last_fix, state[Map].fused_at, state.is_placed_by_sight = None, None, False
     state[North].earlier_way_m = state[North].earlier_way_m and 0.0
     state.innovations, state[Motion].first_mps = last.innovations, 0j
-    return state
-
-
-def _at_this_frame(last: State) -> State:
-    """A copy, without keyframes that wait for the camera's return."""
-    state = last.copy()
-    if state[Camera].frame.stamp != state.frame.stamp:
-        keyframes.drop_all(state)
     return state

@@ -10,6 +10,7 @@ from ptctr_vio.core.measurements import Estimate
 from ptctr_vio.core.rotations import inverse, product
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import north
+from ptctr_vio.estimation.fusion.camera import keyframes
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.filter import SOURCES
 from ptctr_vio.estimation.fusion.kinematics import AGILITY, Motion, mean_velocity
@@ -66,7 +67,8 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
 
 def learned(state: State, heard: Collection[str]) -> dict[str, dict[str, Any]]:
     """What the flight has taught of the sources that were ``heard``, and of the camera."""
-    values = {"height_over_ground_m": entry(state, at.DEPTH)} if state.is_scaled else {}
+    now = keyframes.at_this_frame(state)
+    values = {"height_over_ground_m": entry(now, at.DEPTH)} if state.is_scaled else {}
     for name, kind in SOURCES.items():
         if name in heard or kind.reader is None:
             values |= state[kind].learned(state)

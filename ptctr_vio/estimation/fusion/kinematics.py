@@ -56,10 +56,13 @@ def disturb(state: State, velocity: Floats, step: Floats | None = None) -> None:
     state.x.add_noise(at.KINEMATICS, noise.swapaxes(1, 2).reshape(12, 12))
 
 
-def allow_step(state: State, level_m: float = 0.0, along_m: complex = 0j) -> None:
-    """A source says that the step was this much longer or shorter than predicted."""
-    gain = sqrt(3.0) / state.dt
-    disturb(state, spread((gain * level_m) ** 2, gain * along_m))
+def allow_step(state: State, way: complex) -> None:
+    """A source says that an unseen step is off by about this. The wind may have done it."""
+    terms: dict[int, float] = {}
+    for axis, metres in enumerate((way.real, way.imag)):
+        terms |= {at.EAST + axis: metres, at.STEP_EAST + axis: metres, at.VIEW_EAST + axis: -metres}
+        terms |= dict.fromkeys((at.VELOCITY_EAST + axis, at.WIND_EAST + axis), metres / state.dt)
+    state.x.widen(terms, 1.0)
 
 
 def is_leap(state: State, length_m: float, predicted_m: float, variance: float) -> bool:
@@ -83,9 +86,8 @@ def take_step(state: State, spans_one_frame: bool) -> None:
         and is_leap(state, abs(step + misfit), abs(step), variance + x.pair_variance(at.STEP_EAST))
     )
     if abs(misfit) ** 2 > SURPRISE**2 * variance and not motion.has_leapt:
-        allow_step(state, abs(misfit))
-        for index in (at.PUSH_EAST, at.PUSH_NORTH):
-            x.walk(index, abs(misfit / state.dt) ** 2 * motion.is_multicopter)
+        disturb(state, spread(3.0 * abs(misfit / state.dt) ** 2))
+        x.walk_pair(at.PUSH_EAST, abs(misfit / state.dt) ** 2 * motion.is_multicopter)
         cross = _at_known_depth(state)
     gain = dposv(cross[at.VIEW] + 1e-12 * np.eye(3), cross.T)[1].T * (not motion.has_leapt)
     gain[at.POSITION], gain[at.VIEW] = -np.eye(3), np.eye(3)
@@ -97,8 +99,7 @@ def take_step(state: State, spans_one_frame: bool) -> None:
     values[at.DRAG] = min(max(values[at.DRAG], 0.0), MOST_DRAG)
     x.redefine(at.MOTION, values, jacobian)
     if motion.has_leapt:  # The step may be right and its stamp wrong. The next one decides.
-        for index in (at.VELOCITY_EAST, at.VELOCITY_NORTH):
-            x.walk(index, abs(misfit / state.dt) ** 2)
+        x.walk_pair(at.VELOCITY_EAST, abs(misfit / state.dt) ** 2)
 
 
 def mean_velocity(state: State) -> MeanVelocity:

@@ -25,7 +25,7 @@ LONGEST_STEP_S = 3600.0
 HOVERING_MPS, AGILE_BELOW_MPS = 3.0, 40.0
 DRAG_SIGMA, FIRST_PUSH = 0.2, 2.0  # One sigma each, in 1/s and m/s^2.
 PUSH_WALK = 0.25**2  # Gusts, in (m/s^2)^2 a second. Fitted, to ArduCopter's simulator.
-# The climb rate's sigma in the long run, and its memory. The step's sigma beyond it, as a share.
+# The climb rate's sigma in the long run, and its memory. A blind step's sigma, as a share.
 CLIMB_MPS, CLIMB_S, STRAY_UP = 5.0, 10.0, 0.1
 TURNING, FASTEST_TURN = 4.0, radians(20.0)  # One sigma of an unreported turn, in m/s^2 and rad/s.
 
@@ -74,7 +74,8 @@ def coast(state: State) -> None:
             level += (2.0 * AGILITY) ** 2 * dt + (2.0 * state.frame.manoeuvre.turn * speed_mps) ** 2
     turned = 1j * state.velocity_mps * sqrt(_unreported_turn(state))
     is_turning = not (Attitude.is_trusted(state) and carrier.is_live(state, state.frame))
-    disturb(state, spread(level, along) + spread(0.0, turned * is_turning))
+    dived = spread(0.0, up=(STRAY_UP * abs(state.step)) ** 2)
+    disturb(state, spread(level, along) + spread(0.0, turned * is_turning), dived)
 
 
 def _move(state: State, dynamics: Dynamics, manoeuvre: motion.Manoeuvre) -> None:
@@ -105,7 +106,7 @@ def _move(state: State, dynamics: Dynamics, manoeuvre: motion.Manoeuvre) -> None
     x.redefine(at.KINEMATICS, np.concatenate(values), jacobian)
 
     forward, climb = sqrt(predicted.forward_variance) * state.nose, (1.0 - kept**2) * CLIMB_MPS**2
-    stray = spread(predicted.stray_m**2, up=(STRAY_UP * abs(predicted.step)) ** 2)
+    stray = spread(predicted.stray_m**2, up=predicted.stray_m**2)
     disturb(state, spread(predicted.variance, forward, climb), stray)
     if dynamics.airframe is Airframe.MULTICOPTER:
         x.walk_pair(at.PUSH_EAST, PUSH_WALK * dt + 0.5 * (DRAG_SIGMA * change) ** 2)

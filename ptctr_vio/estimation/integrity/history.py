@@ -9,6 +9,7 @@ from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude.north import North
 from ptctr_vio.estimation.fusion.source import Source
 from ptctr_vio.estimation.fusion.state import Amendment, Epoch, State
+from ptctr_vio.estimation.geometry.step import Step
 
 FRAMES = 120
 
@@ -59,18 +60,16 @@ class History:
             depth_m, steps = depth_m / state.seen.constraint.growth, steps + 1
         x = self._states[-1 - steps].x
         if steps and x.variance(at.DEPTH) + (x[at.DEPTH] - depth_m) ** 2 > 0.5 * depth_m**2:
-            self._epochs[-steps] = self._epochs[-steps]._replace(depth_m=depth_m)
-            self.rerun(self._epochs[-steps].frame.stamp)
+            (first, *others), seen = self._take_back(self._epochs[-steps].frame.stamp)
+            self._run([first._replace(depth_m=depth_m), *others], None if others else seen)
 
     def supplement(self, stamp: int, readings: dict[type[Source], Any]) -> None:
         """Give a past frame what has come late, and run it and those since again."""
-        named = {kind.name: reading for kind, reading in readings.items()}
-        for index, epoch in enumerate(self._epochs):
-            if epoch.frame.stamp == stamp:
-                frame = epoch.frame._replace(readings=epoch.frame.readings | named)
-                self._epochs[index] = epoch._replace(frame=frame)
-                break
-        self.rerun(stamp)
+        epochs, seen = self._take_back(stamp)
+        if epochs and (frame := epochs[0].frame).stamp == stamp:
+            named = {kind.name: reading for kind, reading in readings.items()}
+            epochs[0] = epochs[0]._replace(frame=frame._replace(readings=frame.readings | named))
+        self._run(epochs, seen)
 
     def rerun(
         self,
@@ -83,15 +82,26 @@ class History:
 
         The amendment is stored with its frame, so every later rerun repeats it.
         """
+        epochs = [
+            # A depth to linearize at may have come from a source that is now dropped.
+            each._replace(distrusted=each.distrusted.difference(restore).union(drop), depth_m=0.0)
+            for each in self._take_back(onset)[0]
+        ]
+        if amend and epochs:
+            epochs[0] = epochs[0]._replace(amendments=(*epochs[0].amendments, amend))
+        self._run(epochs, None)
+
+    def _take_back(self, onset: int) -> tuple[list[Epoch], Step | None]:
+        """The epochs from ``onset`` on, and the step that the first of them measured."""
         epochs, seen, onset = [], None, min(onset, self.state.frame.stamp)
         while self._epochs and self._epochs[-1].frame.stamp >= onset:
             epochs.append(self._epochs.pop())
             seen = self._states.pop().seen
-        if amend and epochs:
-            epochs[-1] = epochs[-1]._replace(amendments=(*epochs[-1].amendments, amend))
-        seen = None if amend or drop or restore else seen  # Else the first's geometry is as it was.
-        for epoch in reversed(epochs):
-            distrusted = epoch.distrusted.difference(restore).union(drop)
-            self.advance(epoch._replace(distrusted=distrusted, seen=seen))
+        return epochs[::-1], seen
+
+    def _run(self, epochs: list[Epoch], seen: Step | None) -> None:
+        """With ``seen``, the first epoch's geometry is as it was, and is not repeated."""
+        for epoch in epochs:
+            self.advance(epoch._replace(seen=seen))
             self._meanwhile()
             seen = None

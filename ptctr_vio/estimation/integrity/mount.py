@@ -67,10 +67,8 @@ class Rocking:
         matrix, strengths = kabsch(self._moments[:3, 3:])
         misfit = max(self._moments.trace() - 2.0 * strengths.sum(), 0.0) / (self._count - 1.0)
         sigma = sqrt(0.5 * misfit / (strengths[1] + 1e-12) + 1e-6)
-        gain = 2.0 * float(strengths.sum() - self._moments[:3, 3:].trace())  # Over the stated one.
-        self.is_suspect = gain > max(
-            SUSPECT * misfit, LEARNABLE**2 * float(np.abs(strengths).sum())
-        )
+        gain = 2.0 * (strengths.sum() - self._moments[:3, 3:].trace())  # Over the stated one.
+        self.is_suspect = bool(gain > max(SUSPECT * misfit, LEARNABLE**2 * sum(abs(strengths))))
         turn = Rotation.from_matrix(matrix)
         excess = turn.magnitude() - ASKEW
         is_clear = sigma < WIDEST and (excess > SIGMAS * sigma or excess < -0.5 * SIGMAS * sigma)

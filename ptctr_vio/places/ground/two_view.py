@@ -47,10 +47,10 @@ def located(
     if (fitted := model.fit()) is None:
         return None
     unknowns, covariance = fitted
-    fitted = model.pose(unknowns)
-    by_unknowns = np.array([model.pose(unknowns + each) - fitted for each in 1e-6 * np.eye(11)]).T
+    values = model.pose(unknowns)
+    by_unknowns = np.array([model.pose(unknowns + each) - values for each in 1e-6 * np.eye(11)]).T
     noise = by_unknowns @ covariance @ by_unknowns.T / 1e-12
-    step_m, depth_m = keyframe.depth_m * unknowns[_OFFSET], fitted[DEPTH]
+    step_m, depth_m = keyframe.depth_m * unknowns[_OFFSET], values.item(DEPTH)
     if not depth_m > 0.0:
         return None
 

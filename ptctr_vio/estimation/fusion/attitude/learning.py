@@ -81,7 +81,9 @@ def vote(state: State) -> None:
         is_clear and record.was_live and state.seen and len(state.seen.slopes) >= LEAST_UNAIDED
     ):
         return
-    is_steady = abs(camera) < min(STEADIER * abs(body), LEAST_ROCKING)
+    # A fit that leans on a reversed guess ends between the two turns, so it too looks steady.
+    unaided = camera + complex(*state.seen.fit.withheld[:2])
+    is_steady = max(abs(camera), STEADIER * abs(unaided)) < min(STEADIER * abs(body), LEAST_ROCKING)
     votes = record.steadiness + is_steady - (abs(camera - body) < 0.5 * abs(body))
     record.steadiness = min(max(votes, -MOST_VOTES), MOST_VOTES)
     if carrier.is_stabilised(state) != was:  # The body's lean has gone into the wrong errors.

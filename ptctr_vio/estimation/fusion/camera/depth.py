@@ -14,17 +14,16 @@ def forget(state: State) -> None:
 
 
 def expect(state: State, depth_m: float) -> None:
-    """Know its order of size, and no more."""
-    x = state.x
-    x.correct(x.residual(depth_m - x[at.DEPTH], {at.DEPTH: 1.0}, depth_m**2))
+    """Linearize at this depth, and know no more than its order of size."""
+    _move_to(state, depth_m)
+    state.x.correct(state.x.residual(0.0, {at.DEPTH: 1.0}, depth_m**2))
 
 
 def finish(state: State) -> None:
     """After the updates. An error of scale is a share of the depth, so it follows a correction."""
     x = state.x
-    if x[at.DEPTH] < LEAST_M:  # The ground is below: take the likeliest state in which it is.
-        rise_m = max(LEAST_M, 0.1 * x.variance(at.DEPTH) ** 0.5) - x[at.DEPTH]
-        x.shift(slice(None), x.covariance[at.DEPTH] * rise_m / (x.variance(at.DEPTH) + 1e-12))
+    if x[at.DEPTH] < LEAST_M:  # The ground is below.
+        _move_to(state, max(LEAST_M, 0.1 * x.variance(at.DEPTH) ** 0.5))
     elif state.prior.depth_m:
         x.stretch(at.DEPTH, x[at.DEPTH] / state.prior.depth_m)
     state.note_scale()
@@ -33,3 +32,9 @@ def finish(state: State) -> None:
 def ground_variance(flown: float, depth: float) -> float:
     """Of the ground's change of height along a way, in the same unit."""
     return GROUND_SLOPE**2 * flown * max(flown, depth)
+
+
+def _move_to(state: State, depth_m: float) -> None:
+    """Take the likeliest state that has this depth, and keep the covariance."""
+    x, gain = state.x, (depth_m - state.x[at.DEPTH]) / (state.x.variance(at.DEPTH) + 1e-12)
+    x.shift(slice(None), x.covariance[at.DEPTH] * gain)

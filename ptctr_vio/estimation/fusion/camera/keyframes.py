@@ -144,6 +144,14 @@ def drop_all(state: State) -> None:
     camera.has_carried_depth, camera.ground_variance = False, 0.0
 
 
+def at_this_frame(last: State) -> State:
+    """A copy, without keyframes that wait for the camera's return."""
+    state = last.copy()
+    if state[Camera].frame.stamp != state.frame.stamp:
+        drop_all(state)
+    return state
+
+
 def forget_ground(state: State) -> None:
     for index in (at.SLOPE_EAST, at.SLOPE_NORTH, at.LEVEL):
         state.x.reset(index, 0.0, 0.0)

@@ -120,10 +120,9 @@ class Sideslip(Source):
     def propagate(self, state: State) -> None:
         dt, turn = min(state.dt, 60.0), abs(state.frame.manoeuvre.turn)
         weather = (WEATHER + SHEAR * abs(state.x[at.CLIMB])) * dt
-        for index in (at.WIND_EAST, at.WIND_NORTH):
-            state.x.walk(
-                index, weather if Airspeed.is_measured(state) else MANOEUVRE * dt + SLIP * turn
-            )
+        state.x.walk_pair(
+            at.WIND_EAST, weather if Airspeed.is_measured(state) else MANOEUVRE * dt + SLIP * turn
+        )
 
     def fuse(self, state: State, is_trusted: bool) -> None:
         x, is_wing = state.x, Airspeed.is_measured(state)

@@ -90,7 +90,8 @@ class Gps(Source):
 
         east, north_part = residuals()
         if is_trusted and _is_unchecked(state) and abs(whitened(east, north_part)) > SURPRISE:
-            kinematics.allow_step(state, abs(complex(east.value, north_part.value)))
+            for side in (1.0, 1j):
+                kinematics.allow_step(state, side * complex(east.value, north_part.value))
             state[Standstill].ground_m = None
             east, north_part = residuals()
         sigmas, value = whitened(east, north_part), complex(east.value, north_part.value)

@@ -128,7 +128,7 @@ class Odometer(Source):
         is_far = is_trusted and abs(residual.sigmas) > GATE
         is_leap = kinematics.is_leap(state, metres, abs(state.step), residual.variance)
         if is_far and not state.seen and not is_leap:  # It has manoeuvred unseen.
-            kinematics.allow_step(state, along_m=along * value)
+            kinematics.allow_step(state, along * value)
             residual = x.residual(value, terms, variance)
         ratio = 1.0 + value / (abs(state.step) + 1e-3)
         return gated(state, residual, is_trusted, ratio)
