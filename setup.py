@@ -35,7 +35,10 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     ext_modules=cythonize(
-        KERNELS, build_dir=f"build/{sys.implementation.cache_tag}", compiler_directives=AS_IN_C
+        KERNELS,
+        build_dir=f"build/{sys.implementation.cache_tag}",
+        compiler_directives=AS_IN_C,
+        quiet=True,  # colcon parses what this file prints.
     ),
     package_data={
         NAME: ["py.typed", "simulation/scenarios/*.yaml", "evaluation/*.j2", "evaluation/*.js"]

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
+from harness.flights import lies
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.core.motion import GRAVITY, Predictor
@@ -97,6 +98,12 @@ def test_a_rerun_forgets_the_depth_that_a_dropped_source_gave():
     history = fly(flight).localizer._fusion._monitor.history
     history.rerun(0, ["range"], ["imu_distance"], depth.forget)
     assert history.state.x[at.DEPTH] == pytest.approx(1200.0, rel=0.15)
+
+
+@pytest.mark.parametrize(("label", "seed"), [("turned by a half", 3), ("turned by a quarter", 13)])
+def test_a_turned_camera_is_mended_though_its_first_turns_mislead(label, seed):
+    outcome = lies.flown("field", next(each for each in lies.FAULTS if each.label == label), seed)
+    assert outcome.inside > 0.9 and not outcome.blamed
 
 
 def test_the_height_over_the_ground_grows_uncertain_while_no_landmark_is_seen():

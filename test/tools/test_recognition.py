@@ -12,7 +12,7 @@ from ptctr_vio.camera.lens import Lens, Optics
 from ptctr_vio.core import measurements as m
 from ptctr_vio.places.camera_pose import CameraPose, FoundNorth, GpsDrift, Revision
 from ptctr_vio.places.ground.atlas import Atlas
-from ptctr_vio.places.ground.matching import Pairs
+from ptctr_vio.places.ground.matching import Pairs, matches
 from ptctr_vio.places.ground.recogniser import Recogniser
 from ptctr_vio.places.ground.store import Store
 from ptctr_vio.places.ground.two_view import located
@@ -79,6 +79,14 @@ def remembering(first):
 
 def unsure(height_m=40.0, rotation=None):
     return pose(30j, height_m, attitude() if rotation is None else rotation, 50.0, 500.0)
+
+
+def test_two_fits_of_one_place_are_no_repeating_ground(monkeypatch):
+    recogniser = remembering(photo(FIELD, 0j, 40.0, attitude()))
+    twice = "ptctr_vio.places.ground.recogniser.matches"
+    monkeypatch.setattr(twice, lambda *views: 2 * matches(*views))
+    assert see(recogniser, MINUTE, photo(FIELD, 5j, 40.0, attitude()), unsure())
+    assert recogniser.atlas.keyframes[0].repeat_m == np.inf
 
 
 @given(

@@ -84,11 +84,13 @@ class MountCheck:
         self._rocking.is_suspect = is_suspect
         self._since = first.frame.stamp
         self._upward_frames = 0
+        self._mended: Finding | None = None  # The first clear finding may be 30 degrees off.
 
     @property
     def margin_share(self) -> float:
         has_looked_up = self._upward_frames >= UPWARD_FRAMES
-        return ANY_WAY if self._rocking and (self._rocking.is_suspect or has_looked_up) else 0.0
+        is_suspect = self._rocking and (self._rocking.is_suspect or has_looked_up)
+        return ANY_WAY if is_suspect and not self._mended else 0.0
 
     def check(self, monitor: Monitor) -> None:
         state = monitor.history.state
@@ -96,6 +98,8 @@ class MountCheck:
         imu = state.innovations.get(Attitude.name)
         if state.seen is None and not monitor.is_mount_sound:
             self._check_upward(monitor, state)
+        if self._mended and self._since < monitor.history.oldest:  # It is too late to mend again.
+            self._rocking = self._mended = None
         if self._rocking is None and imu and imu.worst > learning.JUMP_SIGMAS:
             self._rocking, self._since = Rocking(self._mount_deg), state.frame.stamp - HEAD_START
         is_reported = before.grade is now.grade and now.is_reported
@@ -115,7 +119,7 @@ class MountCheck:
             return
         if found.is_sound:
             self._rocking, monitor.is_mount_sound = None, True
-        else:
+        elif not self._mended or (found.turn * self._mended.turn.inv()).magnitude() > ASKEW:
             self._mend(monitor, found)
 
     def _check_upward(self, monitor: Monitor, state: State) -> None:
@@ -141,8 +145,11 @@ class MountCheck:
             learning.wander(state)
             carrier.camera_from_report(state)
 
-        self._rocking, astray_m = None, monitor.history.state.unaided_m
+        astray_m = 0.0 if self._mended else monitor.history.state.unaided_m
+        self._mended = found
+        monitor.clear(Camera.name, self._since)
         if found.is_mirrored:
+            self._rocking = None
             monitor.overturn(self._since, [Camera.name], remount)
             monitor.has_camera, monitor.margin_share = False, ANY_WAY
             monitor.standing = dict.fromkeys((Camera.name, Attitude.name), causes.FLIPPED)

@@ -36,7 +36,7 @@ class Bearings(NamedTuple):
     own_sigmas_m: Floats  # and of the camera's in the same frame.
     is_usable: np.ndarray  # It has a place that could be the camera's.
     stamps: np.ndarray  # Zero for another flight's.
-    slacks_m: Floats
+    max_drifts_m: Floats
     repeats_m: Floats
 
 

@@ -21,6 +21,7 @@ BY_PLACE, BY_LOOKS, ENOUGH = 4, 2, 2  # Keyframes to try, and the matches that e
 LEAST_VOTES = 2.0  # Times the usual, for a keyframe that the estimate does not point to.
 # A keyframe covers the ground of a view whose middle is this near, in sizes, and of like size.
 COVERS, COVERS_ZOOM = 0.3, 1.5
+SAME = 0.01  # In depths. Two fits this near are of one place, as by its treetops and its ground.
 APART = 0.4  # In depths. Less may come of a keyframe's own heading and scale, across the view.
 MOST_ALIKE = 3  # Keyframes of one piece of ground, in other light or better placed.
 
@@ -40,7 +41,7 @@ class Recogniser:
         # Retrieve keyframes, match them, and place the camera by each.
         found: dict[int, Recognition] = {}
         repeat_m, bearings = inf, atlas.bearings(now)
-        is_recent = now.max_drift_m - bearings.slacks_m < RECENT * bearings.sizes_m
+        is_recent = now.max_drift_m - bearings.max_drifts_m < RECENT * bearings.sizes_m
         is_recent &= bearings.stamps >= max(query.tracked_since, 1)
         by_place, by_looks = self._candidates(query, view, bearings, is_recent)
         for number in by_place + by_looks:
@@ -112,7 +113,11 @@ class Recogniser:
     def _located(self, number: int, view: View, now: CameraPose) -> list[Recognition]:
         keyframe = self.atlas.keyframes[number]
         ways = (located(keyframe.pose, now, p) for p in matches(self.atlas.view(number), view))
-        return [Recognition(*way, keyframe.stamp) for way in ways if way]
+        found: list[Recognition] = []
+        for pose, noise in filter(None, ways):
+            if all(abs(pose.position - each.pose.position) > SAME * pose.depth_m for each in found):
+                found.append(Recognition(pose, noise, keyframe.stamp))
+        return found
 
     def _note_repeat(self, number: int, apart_m: float) -> float:
         keyframe = self.atlas.keyframes[number]
