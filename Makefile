@@ -55,11 +55,12 @@ test-ubuntu-24.04:
 	.venv-$@/bin/python setup.py -q build_ext --inplace
 	$(ALONE) pytest -q test/systems test/tools/test_rasters.py $(ARGS)
 
-# The last commit, as pip installs it from its address with the newest libraries.
+# The last commit, as pip installs it from its address with the newest libraries. It comes
+# before the checkout on the path.
 test-git-3.12 test-git-3.13: test-git-%:
 	$(call venv_of,$*,.venv-$@)
 	$(ALONE) pip install -q --no-compile git+file://$(CURDIR) pytest hypothesis
-	$(ALONE) pytest -q test/systems -k video $(ARGS)
+	$(ALONE) pytest -q test/systems -k video -o pythonpath=".venv-$@/lib/python$*/site-packages . test" $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
