@@ -93,6 +93,15 @@ def test_a_rerun_gives_way_to_the_outputs_and_keeps_unchanged_geometry(monkeypat
     assert history.state.position == pytest.approx(before, abs=1e-3)
 
 
+def test_a_rerun_of_the_frame_that_found_the_scale_changes_nothing():
+    outcome = fly(samples(4, "drone", range={"rate_hz": 0}, airspeed={"rate_hz": 0}))
+    history = outcome.localizer._fusion._monitor.history
+    found = next(e.stamp for e in outcome.estimates[1:] if history.at(e.stamp).is_scaled)
+    before = history.state.position
+    history.supplement(found, {})
+    assert history.state.position == pytest.approx(before, abs=1e-3)
+
+
 def test_a_rerun_forgets_the_depth_that_a_dropped_source_gave():
     flight = altered(samples(12), m.Range, lambda it: replace(it, metres=0.01 * it.metres))
     history = fly(flight).localizer._fusion._monitor.history

@@ -138,7 +138,8 @@ def test_a_reset_while_gps_lies_keeps_the_refusal_and_saves_no_ground_wrongly(ri
     assert aircraft.health()["gps"] == "refused"
     assert len(aircraft.fixes) > 45 and aircraft.is_honest(flight)
     keyframes = [each for each, *_ in store.read(rig.folder / "ground.db")]
-    assert keyframes[0].stamp < flight[0].stamp + 14 * m.SECOND < max(e.stamp for e in keyframes)
+    stamps = [each.stamp for each in keyframes]
+    assert min(stamps) < flight[0].stamp + 14 * m.SECOND < max(stamps)
     for _, stamp, pose, *_ in keyframes:
         variance = pose.sigma_m(True) ** 2
         assert miss(flight, stamp, pose.fix, (variance, variance, 0.0)).nees < THREE_SIGMA

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Collection
+from math import isclose
 from typing import Any
 
 from ptctr_vio.estimation.fusion import filter
@@ -12,6 +13,7 @@ from ptctr_vio.estimation.fusion.state import Amendment, Epoch, State
 from ptctr_vio.estimation.geometry.step import Step
 
 FRAMES = 120
+NEAR = 0.2  # Steps that were linearized within this share of their depth need not be again.
 
 
 class History:
@@ -58,8 +60,10 @@ class History:
             if state.seen is None or (steps and (state.is_scaled or self.state[North].found)):
                 break
             depth_m, steps = depth_m / state.seen.constraint.growth, steps + 1
+        if not steps or isclose(self._epochs[-steps].depth_m, depth_m, rel_tol=NEAR):
+            return
         x = self._states[-1 - steps].x
-        if steps and x.variance(at.DEPTH) + (x[at.DEPTH] - depth_m) ** 2 > 0.5 * depth_m**2:
+        if x.variance(at.DEPTH) + (x[at.DEPTH] - depth_m) ** 2 > 0.5 * depth_m**2:
             (first, *others), seen = self._take_back(self._epochs[-steps].frame.stamp)
             self._run([first._replace(depth_m=depth_m), *others], None if others else seen)
 
