@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.common import figure, table
-from harness.commands import command, unpack_release
+from harness.commands import RELEASE, command, unpack_release
 from harness.folders import ROOT, SHARED
 
 
@@ -19,7 +19,7 @@ def run() -> Iterator[str]:
         unpack_release(folder)
         rows = {
             name: _reported(SHARED / "photos" / "seneca", 190, folder / name, code)
-            for name, code in (("Release 0.2.0", folder), ("Now", ROOT))
+            for name, code in ((RELEASE, folder), ("Now", ROOT))
         }
     first_s = next(iter(rows.values()))[0]
     cells = (
