@@ -1,7 +1,9 @@
 """A flight whose GPS is denied part of the way, and how it went from then on."""
 
+import heapq
 from collections.abc import Callable
 from math import inf
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,7 @@ class Case(NamedTuple):
     absent: tuple[str, ...] = ()
     mount_deg: tuple[float, float, float] = (0.0, 0.0, 0.0)
     hover_s: tuple[float, float] | None = None
+    raw: Callable[[], list[m.Stamped]] = list  # The gyro's and the accelerometer's samples.
 
 
 class Outcome(NamedTuple):
@@ -38,6 +41,7 @@ class Outcome(NamedTuple):
 
 def flown(case: Case) -> Run:
     samples = [each for each in case.samples() if each.topic not in case.absent]
+    samples = list(heapq.merge(samples, case.raw(), key=attrgetter("stamp")))
     start = next(each.stamp for each in samples if isinstance(each, m.Landmarks))
 
     def is_denied(sample: m.Stamped) -> bool:

@@ -57,6 +57,26 @@ def copter(seed: int, camera: str) -> list[m.Stamped]:
     return cached(name, lambda: list(tracked(cached(f"{name}-pictures", render))), "vision")
 
 
+def wing_samples(seed: int, is_rough: bool, rate_hz: float, seconds: int = 1800) -> list[m.Stamped]:
+    flight = (_rough if is_rough else independent("drone").flight)(seed, seconds)
+    return _raw(flight, seed, rate_hz)
+
+
+def copter_samples(seed: int, rate_hz: float) -> list[m.Stamped]:
+    source = independent("copter")
+    with patch.object(source, "PER_PICTURE", 10**9):  # The same path, with no picture to render.
+        return _raw(source.flight(seed), seed, rate_hz)
+
+
+def _raw(flight: Any, seed: int, rate_hz: float) -> list[m.Stamped]:
+    columns = (each.tolist() for each in independent("inertial").samples(flight, seed, rate_hz))
+    return [
+        m.RawImu(independent_start + round(t * m.SECOND), tuple(rates), tuple(force))
+        for independent_start in [independent("drone").EPOCH_NS]
+        for t, rates, force in zip(*columns, strict=True)
+    ]
+
+
 def card(folder: str, *options: str) -> list[m.Stamped]:
     def write(bag: Path) -> None:
         command("import", SHARED / folder, *options, "--out", bag)

@@ -34,6 +34,16 @@ class EstimatorSettings:
     camera_time_offset: float = setting(
         0.0, "Seconds added to the camera's stamps to put them on the other inputs' clock."
     )
+    camera_position_m: tuple[float, float, float] = setting(
+        (0.0, 0.0, 0.0), "The camera from the raw IMU: forward, left and up.", -50, 50
+    )
+    use_raw_imu: bool = setting(True, "False ignores the gyro's and accelerometer's samples.")
+    gyro_noise: float | None = setting(
+        None, "Its noise density in rad/s/√Hz, vibration included; auto learns it.", 1e-7, 1
+    )
+    accelerometer_noise: float | None = setting(
+        None, "Its noise density in m/s²/√Hz, vibration included; auto learns it.", 1e-6, 10
+    )
     focal_scale: float = setting(1.0, "Multiplies the calibration's focal length.", 0.5, 2)
     lens_bend: float = setting(
         0.0, "Barrel distortion that the calibration leaves, as -k1.", -0.15, 0.8

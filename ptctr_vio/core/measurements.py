@@ -130,6 +130,7 @@ class Attitude(Stamped):
     heading_variance: float = 0.0
     body_rates: tuple[float, float, float] | None = None
     is_ned: bool = False  # From forward-right-down to north-east-down, as its frame's name says.
+    specific_force: tuple[float, float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -139,13 +140,21 @@ class Gimbal(Attitude):
 
 @dataclass(frozen=True)
 class RawImu(Stamped):
-    """For other odometry systems, in the body's axes. The localizer does not read it."""
+    """A gyro's and an accelerometer's sample, in the body's axes."""
 
     topic = "imu/data_raw"
     rates: tuple[float, float, float]
     specific_force: tuple[float, float, float]
     rate_variance: float = 0.0
     force_variance: float = 0.0
+    is_ned: bool = False  # Forward-right-down, as its frame's name says.
+
+
+@dataclass(frozen=True)
+class RawOnImu(RawImu):
+    """The same from a message on `imu`."""
+
+    topic = "imu's rates"
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 from ptctr_vio.core.measurements import Floats, Quaternion
 
 Vector = tuple[float, float, float]
+IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
 LEVEL_NORTH: Quaternion = (0.0, 0.0, 0.5**0.5, 0.5**0.5)
 
 
@@ -20,6 +21,25 @@ def as_matrix(q: Quaternion) -> Floats:
         ),
         float,
     ).reshape(3, 3)
+
+
+def from_matrix(matrix: Floats) -> Quaternion:
+    """By the row of 4 q q' that is longest."""
+    (a, b, c), (d, e, f), (g, h, i) = matrix.tolist()
+    rows = (
+        (1 + a - e - i, b + d, c + g, h - f),
+        (b + d, 1 - a + e - i, f + h, c - g),
+        (c + g, f + h, 1 - a - e + i, d - b),
+        (h - f, c - g, d - b, 1 + a + e + i),
+    )
+    return normalized(rows[max(range(4), key=lambda n: rows[n][n])])
+
+
+def upright(q: Quaternion, direction: Floats) -> Quaternion:
+    """The attitude nearest to ``q`` in which this direction of the body's points up."""
+    east, north, up = as_matrix(q).dot(direction).tolist()
+    gain = atan2(hypot(east, north), up) / (hypot(east, north) + 1e-300)
+    return product(from_turn(gain * north, -gain * east, 0.0), q)
 
 
 def nose(q: Quaternion) -> complex:

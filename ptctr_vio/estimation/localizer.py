@@ -14,6 +14,7 @@ from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.checkpoint import Checkpoint, move_origin_here, placed, resumed
 from ptctr_vio.estimation.fusion.estimate import estimate_of, learned
 from ptctr_vio.estimation.fusion.sources import gps
+from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
 from ptctr_vio.estimation.fusion.sources.standstill import Standstill
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
@@ -28,6 +29,7 @@ from ptctr_vio.estimation.restart import EarlierRun, Rest
 
 LONGEST_TIME_OFFSET_S = 0.4  # Of what is learned; the inputs are not kept much further back.
 LONGEST_RESET_S = 60.0  # Between the frames on either side of it, if the place is to be kept.
+UNSCALED_M = 30.0  # One sigma: a move of a hundredth of the depth, while that may be any.
 
 
 class Localizer:
@@ -57,6 +59,8 @@ class Localizer:
 
     def push(self, sample: m.Stamped) -> list[m.Estimate]:
         """Take one measurement. A bad one is counted and dropped."""
+        if isinstance(sample, m.RawImu) and not self.settings.use_raw_imu:
+            return []
         try:
             sample = screened(sample)
             if isinstance(sample, m.CameraInfo):
@@ -162,6 +166,14 @@ class Localizer:
         return any(self.settings.initial_fix) or self.is_gps_distrusted
 
     @property
+    def is_waiting_for_scale(self) -> bool:
+        """Without an altimeter, it has moved by a way of which not even the order of size is known."""
+        state = self._fusion and self._fusion.state
+        if not state or state.is_scaled or state[Altimeter].has_datum or state.anchor:
+            return False
+        return not state.dt or state.x.pair_variance(at.EAST) > UNSCALED_M**2
+
+    @property
     def is_on_ground(self) -> bool:
         state = self._fusion and self._fusion.state
         return bool(state and state[Standstill].is_on_ground(state))
@@ -262,5 +274,6 @@ class Localizer:
                 frame, lens = frame._replace(landmarks=None), None
                 if self._fusion is None:  # There is no use in starting on such pictures.
                     continue
-            estimates.append(self._estimate(frame, lens))
+            estimate = self._estimate(frame, lens)
+            estimates += [estimate] * (not self.is_waiting_for_scale)
         return estimates

@@ -34,7 +34,7 @@ class Offline:
                     run.add_truth(sample)
                 elif isinstance(sample, m.Picture):
                     self._see(sample)
-                elif not isinstance(sample, m.RawImu):
+                else:
                     run.add_estimates(localizer.push(sample))
             run.add_estimates(localizer.finish())
         except KeyboardInterrupt:

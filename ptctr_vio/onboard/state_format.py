@@ -24,14 +24,14 @@ _SINCE_VERSION_4 = "unaided_m", "lost_way_m", "is_placed_by_sight", "is_height_f
 _OF_VERSION_3 = {
     **dict(enumerate([*range(at.VELOCITY.start), at.DEPTH])),
     **dict(enumerate(range(at.COMPASS, at.WIND_EAST), 13)),
-    **dict(enumerate(range(at.WIND_EAST, at.DEPTH), 27)),
+    **dict(enumerate(range(at.WIND_EAST, at.INERTIAL.start), 27)),
     **dict(enumerate(range(at.FOCAL, at.SIZE), 47)),
 }
 _OF_VERSION_2 = {
     **dict(enumerate([*range(at.VELOCITY.start), at.DEPTH])),
     **dict(enumerate([*range(at.COMPASS, at.RANGE_SCALE), at.FOCAL, at.BARREL], 16)),
     **dict(enumerate(range(at.RANGE_SCALE, at.WIND_EAST), 25)),
-    **dict(enumerate(range(at.WIND_EAST, at.DEPTH), 32)),
+    **dict(enumerate(range(at.WIND_EAST, at.INERTIAL.start), 32)),
 }
 
 

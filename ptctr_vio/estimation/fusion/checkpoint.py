@@ -22,8 +22,9 @@ from ptctr_vio.estimation.fusion.sources.terrain import Terrain
 from ptctr_vio.estimation.fusion.state import GATE, State
 
 CURRENT_POSE_S = 3.0  # A pose stamped further from the last frame is taken to be of that frame.
-# What outlasts the keyframes and the attitude.
-LASTING = [*range(at.VIEW.start), *range(at.COMPASS, at.TURN.start), *range(at.FOCAL, at.SIZE)]
+# What outlasts the keyframes, the attitude and the raw IMU's errors.
+LASTING = [*range(at.VIEW.start), *range(at.COMPASS, at.INERTIAL.start), at.DEPTH]
+LASTING += range(at.FOCAL, at.SIZE)
 
 
 @dataclass(frozen=True)

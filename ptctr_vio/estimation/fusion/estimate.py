@@ -34,6 +34,7 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
     beyond = margin_m**2 + north.margin_m(state) ** 2 + LEAST_VARIANCE
     beyond += (0.5 * AGILITY * x[at.TIME_OFFSET] ** 2) ** 2
     variances = x.variance(at.EAST) + beyond, x.variance(at.NORTH) + beyond
+    of_altimeter = state.settings.altitude_noise**2 * state[Altimeter].has_datum
     return Estimate(
         stamp=frame.stamp,
         status=state.status,
@@ -43,7 +44,7 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
         velocity_mps=state.velocity_mps,
         climb_mps=x[at.CLIMB],
         covariance=(*variances, x.covariance.item(at.EAST, at.NORTH)),
-        up_variance=state.settings.altitude_noise**2 + x.variance(at.UP) * (reading_m is None),
+        up_variance=of_altimeter + x.variance(at.UP) * (reading_m is None),
         tilt_variance=x.variance(at.ATTITUDE.start),
         heading_variance=x.variance(at.BODY_HEADING),
         velocity_variance=x.pair_variance(at.VELOCITY_EAST),
@@ -56,7 +57,7 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
         iterations=step.solution.iterations if step else 0,
         solve_s=solve_s,
         correction=product(state.body, inverse(frame.body.world_from_body)),
-        depth_m=x[at.DEPTH] - x[at.VIEW_UP] if state.is_scaled else 0.0,
+        depth_m=x[at.DEPTH] - x[at.VIEW_UP] if _is_height(state) else 0.0,
         innovations={
             name: (_signed(i.sigmas), i.is_fused) for name, i in state.innovations.items()
         },
@@ -68,7 +69,7 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
 def learned(state: State, heard: Collection[str]) -> dict[str, dict[str, Any]]:
     """What the flight has taught of the sources that were ``heard``, and of the camera."""
     now = keyframes.at_this_frame(state)
-    values = {"height_over_ground_m": entry(now, at.DEPTH)} if state.is_scaled else {}
+    values = {"height_over_ground_m": entry(now, at.DEPTH)} if _is_height(state) else {}
     for name, kind in SOURCES.items():
         if name in heard or kind.reader is None:
             values |= state[kind].learned(state)
@@ -77,6 +78,10 @@ def learned(state: State, heard: Collection[str]) -> dict[str, dict[str, Any]]:
         for name, (value, sigma) in values.items()
         if np.any(sigma)
     }
+
+
+def _is_height(state: State) -> bool:
+    return state.is_scaled and not state[Camera].axes
 
 
 def _place(state: State, position: complex, beyond: float) -> Place | None:

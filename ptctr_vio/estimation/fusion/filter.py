@@ -12,6 +12,7 @@ from ptctr_vio.estimation.fusion.attitude.north import North
 from ptctr_vio.estimation.fusion.camera import depth, keyframes, measurement, update
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.gaussian import Gaussian
+from ptctr_vio.estimation.fusion.inertial.source import Inertial
 from ptctr_vio.estimation.fusion.source import Gives, Source
 from ptctr_vio.estimation.fusion.sources.air_data import Airspeed, Sideslip
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
@@ -27,12 +28,13 @@ from ptctr_vio.estimation.inputs.frame import Frame
 
 # In the order of fusing.
 _KINDS: tuple[type[Source], ...] = (
-    *(Standstill, attitude.Attitude, Altimeter, RangeFinder, Odometer, Airspeed, Sideslip),
-    *(Gps, Map, Terrain, Recognised),
+    *(Standstill, attitude.Attitude, Inertial, Altimeter, RangeFinder, Odometer, Airspeed),
+    *(Sideslip, Gps, Map, Terrain, Recognised),
 )
 SOURCES = {kind.name: kind for kind in _KINDS}
 OF_SCALE = [kind for kind in _KINDS if kind.gives & Gives.SCALE]
 OF_DISTANCE = [kind for kind in _KINDS if kind.gives & Gives.DISTANCE]
+CARRIED_MPS = 3.0  # Raw samples alone count as a measurement while the velocity's sigma is less.
 
 
 def advance(last: State, epoch: Epoch) -> State:
@@ -48,6 +50,7 @@ def advance(last: State, epoch: Epoch) -> State:
 
     # Update by the camera's step, or allow for what the aircraft may have done unseen.
     update.update(state)
+    state[Inertial].update(state)
     propagation.coast(state)
 
     # Update by every other source.
@@ -85,11 +88,11 @@ def begin(state: State, lens: Lens | None) -> None:
 
 def _amended(last: State, epoch: Epoch) -> State:
     state = last.copy()
+    state.distrusted = epoch.distrusted
     for amend in epoch.amendments:
         amend(state)
     if epoch.depth_m:
-        depth.expect(state, epoch.depth_m)
-    state.distrusted = epoch.distrusted
+        depth.expect(state, epoch.depth_m, epoch.depth_share)
     return state
 
 
@@ -110,6 +113,7 @@ def _conclude(state: State) -> None:
     x = state.x
     if state.status == "coast" and not state[Standstill].is_standing(state):
         is_aided = Gps.is_aiding(state) or any(kind.was_fused(state) for kind in OF_DISTANCE)
+        is_aided |= state.is_inertial and x.pair_variance(at.VELOCITY_EAST) < CARRIED_MPS**2
         state.status = "coast" if is_aided else "blind"
     if state[kinematics.Motion].first_mps is None and state.is_scaled and state[North].is_known:
         state[kinematics.Motion].first_mps = kinematics.mean_velocity(state).horizontal_mps

@@ -35,14 +35,19 @@ TERRAIN_DATUM, TERRAIN_ERROR = 45, 46
 # The map's error: of the whole, and of the part in view.
 MAP_EAST, MAP_NORTH, PATCH_EAST, PATCH_NORTH = range(47, 51)
 
+# The raw IMU's errors: the gyro's bias and scale, the accelerometer's, and the part's turn within
+# the body. Then the camera's place from the part, less the stated one.
+INERTIAL, PART = slice(51, 69), slice(51, 66)
+GYRO_BIAS, FORCE_BIAS, LEVER = slice(51, 54), slice(57, 60), slice(66, 69)
+
 # The camera at the last picture: its mean height over its landmarks, which is the scale of all that
 # it sees, and what turns `Camera.rotation` into its true attitude.
-DEPTH, TURN, HEADING = 51, slice(52, 55), 54
+DEPTH, TURN, HEADING = 69, slice(70, 73), 72
 
 # From here on are the unknowns of `msckf.linearize`, in its order. They are relative to the
 # camera's attitude and to DEPTH, so no picture can teach the filter its heading or its scale.
-SLOPE_EAST, SLOPE_NORTH, LEVEL, FOCAL, BARREL, RIM, READOUT = range(55, 62)
-SIZE = 62  # After these come each keyframe's offset from the camera, in depths, and its turn.
+SLOPE_EAST, SLOPE_NORTH, LEVEL, FOCAL, BARREL, RIM, READOUT = range(73, 80)
+SIZE = 80  # After these come each keyframe's offset from the camera, in depths, and its turn.
 CALIBRATION = [TIME_OFFSET, FOCAL, BARREL, RIM, READOUT]
 VISUAL, KEYFRAMES = slice(SLOPE_EAST, None), slice(SIZE, None)
 

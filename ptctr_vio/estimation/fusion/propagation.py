@@ -1,4 +1,4 @@
-"""Carries the state forward to a frame, by the motion model of `core/motion.py`."""
+"""Carries the state forward to a frame, by raw samples or by the model of `core/motion.py`."""
 
 from math import exp, radians, sqrt
 
@@ -11,6 +11,7 @@ from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import carrier
 from ptctr_vio.estimation.fusion.attitude.source import Attitude
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
+from ptctr_vio.estimation.fusion.inertial.source import Inertial
 from ptctr_vio.estimation.fusion.kinematics import AGILITY, Motion, disturb, spread
 from ptctr_vio.estimation.fusion.source import Source
 from ptctr_vio.estimation.fusion.sources.air_data import Airspeed
@@ -39,8 +40,11 @@ def propagate(state: State, frame: Frame) -> None:
 
     # The attitude, the motion, and each source's own errors.
     is_reported = dynamics.airframe is not Airframe.UNKNOWN
-    carrier.turn_body(state, Attitude.is_trusted(state), _unreported_turn(state))
-    _move(state, dynamics, frame.manoeuvre if is_reported else motion.Manoeuvre())
+    state[Inertial].predict(state)
+    if not state.has_gyro:
+        carrier.turn_body(state, Attitude.is_trusted(state), _unreported_turn(state))
+    if not state.is_inertial:
+        _move(state, dynamics, frame.manoeuvre if is_reported else motion.Manoeuvre())
     for record in state.records.values():
         if isinstance(record, Source):
             record.propagate(state)
@@ -61,7 +65,7 @@ def dynamics_of(state: State, frame: Frame) -> Dynamics:
 
 def coast(state: State) -> None:
     """Without a measured step, allow for the manoeuvres that the model's usual noise leaves out."""
-    if state.seen:
+    if state.seen or state.is_inertial:
         return
     x, dt, speed_mps = state.x, min(state.dt, 60.0), abs(state.velocity_mps)
     level, along = 0.0, 0j

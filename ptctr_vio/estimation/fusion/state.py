@@ -29,6 +29,7 @@ class Epoch(NamedTuple):
     distrusted: frozenset[str] = frozenset()  # These sources are checked, and not fused.
     amendments: tuple[Amendment, ...] = ()  # Applied to the state before the frame.
     depth_m: float = 0.0  # To linearize at, where later frames have found the scale.
+    depth_share: float = 1.0  # One sigma of that.
     seen: Step | None = None  # As an earlier run measured it, from the same state.
 
 
@@ -66,6 +67,10 @@ class State:
     dt: float = 0.0
     seen: Step | None = None  # What the camera measured in this frame.
     is_scaled: bool = False
+    has_gyro: bool = False  # Raw samples have carried the attitude to this frame,
+    is_inertial: bool = False  # and the motion too.
+    is_gyro_refused: bool = False
+    linearized: tuple[Any, float] = (None, 0.0)  # See `inertial/invariance.py`.
     prior: Prior = Prior()
 
     # The world frame.

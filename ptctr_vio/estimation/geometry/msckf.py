@@ -16,7 +16,7 @@ import numpy as np
 from ptctr_vio.camera.lens import Optics
 from ptctr_vio.core.measurements import Floats, Points
 from ptctr_vio.estimation.geometry._msckf import eliminate
-from ptctr_vio.estimation.geometry.triangulation import RELIEF, Cloud, Plane
+from ptctr_vio.estimation.geometry.triangulation import Cloud, Plane
 from ptctr_vio.estimation.geometry.window import Window
 
 # The unknowns are the ground's slope east and north and its level; the focal length, both radial
@@ -47,7 +47,7 @@ def linearize(
     plane = np.array(
         [inward.real, inward.imag, cloud.inverse_depths / (-1 - ground.level), misfits]
     )
-    rows, deepening = eliminate(views, cloud, optics, points, offsets, plane, RELIEF, noise)
+    rows, deepening = eliminate(views, cloud, optics, points, offsets, plane, ground.relief, noise)
     moments = rows.T.dot(rows)
 
     shrinkage = 1.0 / np.maximum(1.0 + cloud.inverse_depths * offsets[-1, 2], 0.1)

@@ -1,7 +1,7 @@
 """The new view's pose against the landmarks, by robust Gauss-Newton, and which are wrong."""
 
 from cmath import phase
-from math import radians, sqrt
+from math import inf, radians, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +54,7 @@ class Guess(NamedTuple):
     way: complex  # From the last view, in depths.
     climb: float
     variances: tuple[float, float, float, float]  # Of the climb, and of the turn about each axis.
+    way_variance: float = inf  # Only raw samples predict it well enough to count.
 
 
 class Fit(NamedTuple):
@@ -106,12 +107,16 @@ def fit_pose(
     cloud: Cloud, points: Points, start: Start, guess: Guess, noise: Noise, counts: Mask
 ) -> Fit | None:
     """Return None where too few landmarks agree. All are judged, but only some count."""
-    fit = _fit(cloud, points, start, guess, noise, counts)
+    first = start
+    if guess.way_variance < VAGUE**2:
+        offset = np.array([guess.way.real, guess.way.imag, guess.climb])
+        first = start._replace(offset=offset, world_from_camera=guess.world_from_camera)
+    fit = _fit(cloud, points, first, guess, noise, counts)
     is_strained = fit is None or (fit.is_aided and fit.variance > STRAIN * noise.sigma**2)
     has_guess = guess.variances[1] < VAGUE**2
     if is_strained and has_guess and counts.sum() >= LEAST_UNAIDED:
         # A bad prior can inflate the noise estimate, so retry without it.
-        free = _fit(cloud, points, start, guess._replace(variances=NO_GUESS), noise, counts)
+        free = _fit(cloud, points, start, Guess(*guess[:3], NO_GUESS), noise, counts)
         is_better = free and (fit is None or STRAIN * free.variance < fit.variance)
         if free and is_better and free.inliers[counts].mean() > 0.5:
             fit = free
@@ -128,7 +133,8 @@ def _fit(
     count, (offset, rotation, most, _) = int(np.count_nonzero(counts)), start
     noise = Noise(min(noise.variance, most**2), noise.weight)
     falls = slopes_and_falls(points, as_matrix(rotation))[1]
-    aided = UNAIDED + np.array([0.0, 0.0, *(1.0 / (each + 1e-12) for each in guess.variances)])
+    aided = UNAIDED + 1.0 / (np.array([*[guess.way_variance] * 2, *guess.variances]) + 1e-12)
+    way = guess.way if guess.way_variance < inf else None
     spread = 1.0 + (falls / (1.0 + offset[2])) ** 2 / cloud.weight  # In pixel noises squared.
 
     scale = 0.0  # Of the loss. It starts wide, and narrows to the noise.
@@ -140,7 +146,8 @@ def _fit(
         slid = slides * cloud.variances(scale)
         moments, inliers, variance = accumulate(terms, spread, slid, counts, scale, GATE)
 
-        errors = 0.0, 0.0, offset[2] - guess.climb, *turn_between(guess[0], rotation)
+        aside = 0j if way is None else complex(*offset[:2].tolist()) - way
+        errors = aside.real, aside.imag, offset[2] - guess.climb, *turn_between(guess[0], rotation)
         options = _steps(moments, np.array(errors), aided, count)
         _, change, covariance, size, is_aided = min(options, key=lambda each: each.cost)
         offset, rotation = offset + change[:3], product(from_turn(*change[3:].tolist()), rotation)

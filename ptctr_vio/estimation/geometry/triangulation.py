@@ -23,6 +23,7 @@ class Plane(NamedTuple):
 
     slope: complex = 0j
     level: float = 0.0  # The inverse depth amid the landmarks, less 1.
+    relief: float = RELIEF
 
     def inverse_depths(self, slopes: Points) -> Floats:
         rises = (slopes * self.slope.conjugate()).real
@@ -35,19 +36,20 @@ class Cloud(NamedTuple):
     lever: Points  # The slope's derivative by the inverse depth, along the mean ray.
     weight: Floats  # The slope's information, for a pixel noise of 1.
     parallax: Floats  # The inverse depth's.
+    relief: float = RELIEF
 
     def variances(self, noise: float) -> Floats:
         """Of the inverse depths."""
-        return 1.0 / (self.parallax / noise**2 + RELIEF**-2)
+        return 1.0 / (self.parallax / noise**2 + self.relief**-2)
 
 
 def triangulate(
     views: Window, points: Points, offsets: Floats, ground: Plane, noise: float
 ) -> Cloud:
     """Least squares on slope - inverse_depth * lever = the ray's own slope, for every view."""
-    least, prior = (LEAST_PARALLAX * noise) ** 2, (noise / RELIEF) ** 2
+    least, prior = (LEAST_PARALLAX * noise) ** 2, (noise / ground.relief) ** 2
     means, moments = regress(points, views.seen, views.rotations, offsets, least)
     slope, lever, weight, parallax, pull = means[0], means[1], moments[0], moments[1], moments[2]
     inverse_depths = (prior * ground.inverse_depths(slope) - pull) / (prior + parallax)
     inverse_depths = np.minimum(np.maximum(inverse_depths, FURTHEST), NEAREST)
-    return Cloud(slope + inverse_depths * lever, inverse_depths, lever, weight, parallax)
+    return Cloud(slope + inverse_depths * lever, inverse_depths, lever, weight, parallax, ground.relief)

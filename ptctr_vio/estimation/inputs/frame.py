@@ -15,6 +15,7 @@ class Grade(Enum):
     STATED = "an imu that states its covariance"
     ORDINARY = "an imu that states none, or a placeholder"
     HELD = "an imu that has stopped"
+    INERTIAL = "no imu gives one, and the filter has carried its own on by the gyro"
 
 
 class Orientation(NamedTuple):
@@ -27,8 +28,13 @@ class Orientation(NamedTuple):
     is_gimbal: bool = False
 
     @property
-    def is_reported(self) -> bool:
+    def is_own(self) -> bool:
+        """The source's own, and not the filter's."""
         return self.grade is Grade.STATED or self.grade is Grade.ORDINARY
+
+    @property
+    def is_reported(self) -> bool:
+        return self.is_own or self.grade is Grade.INERTIAL
 
 
 class Frame(NamedTuple):

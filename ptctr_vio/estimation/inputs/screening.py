@@ -15,7 +15,13 @@ MAX_SPEED_MPS = 2000.0
 
 def screened(sample: m.Stamped) -> m.Stamped:
     """Return the measurement ready for use, or raise BadMessage."""
-    if isinstance(sample, m.Attitude):
+    if isinstance(sample, m.RawImu):
+        is_possible = hypot(*sample.rates) < 1e4 and hypot(*sample.specific_force) < 1e4
+        _require(is_possible, "not finite, or beyond 10,000")
+        if sample.is_ned:
+            rates, force = ((x, -y, -z) for x, y, z in (sample.rates, sample.specific_force))
+            return replace(sample, rates=rates, specific_force=force, is_ned=False)
+    elif isinstance(sample, m.Attitude):
         q = sample.world_from_body
         if not abs(hypot(*q) - 1.0) < 1e-12:
             _require(is_rotation(q), "the quaternion is zero, not finite or far from unit length")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core.errors import BadMessage
-from ptctr_vio.core.measurements import SECOND, Landmarks, Stamped
+from ptctr_vio.core.measurements import SECOND, Landmarks, RawImu, Stamped
 from ptctr_vio.core.stamps import has_passed
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
@@ -46,11 +46,16 @@ class Synchronizer:
     def has_picture(self) -> bool:
         return bool(self._pictures.stamps)
 
+    @property
+    def _of_height(self) -> str | None:
+        """The altimeter's topic. Raw samples will do without one."""
+        return self.sensors.topics.get("altitude") or self.sensors.topics.get(RawImu.topic)
+
     def missing(self) -> list[str]:
         """The inputs without which there can be no first frame."""
         needs = {
             "landmarks": self._last_frame is not None or self._pictures.stamps,
-            "altitude (or pressure)": "altitude" in self.sensors.topics,
+            "altitude (or pressure)": self._of_height is not None,
             "imu": not self._requires_imu or "imu" in self.sensors.series,
         }
         return [name for name, present in needs.items() if not present]
@@ -79,7 +84,7 @@ class Synchronizer:
             too_soon = not may_start and self._now < stamp + self._max_delay
             if patient and (too_soon or self._is_waiting(stamp)):
                 return None
-            needed = [self.sensors.topics["altitude"]] + ["imu"] * self._requires_imu
+            needed = [self._of_height or ""] + ["imu"] * self._requires_imu
             if all(self.sensors.series[topic].around(stamp) for topic in needed):
                 return self._take(stamp, self._pictures.samples[0])
             self._log.fault("landmarks", "came before the other inputs")

@@ -8,6 +8,7 @@ from typing import Any
 from ptctr_vio.estimation.fusion import filter
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude.north import North
+from ptctr_vio.estimation.fusion.inertial.source import Inertial
 from ptctr_vio.estimation.fusion.source import Source
 from ptctr_vio.estimation.fusion.state import Amendment, Epoch, State
 from ptctr_vio.estimation.geometry.step import Step
@@ -62,10 +63,13 @@ class History:
             depth_m, steps = depth_m / state.seen.constraint.growth, steps + 1
         if not steps or isclose(self._epochs[-steps].depth_m, depth_m, rel_tol=NEAR):
             return
-        x = self._states[-1 - steps].x
+        # Where the samples found it, they can now carry those steps too.
+        x, search = self._states[-1 - steps].x, self.state[Inertial].search
+        share = search.depth[1] if search and search.depth else 1.0
         if x.variance(at.DEPTH) + (x[at.DEPTH] - depth_m) ** 2 > 0.5 * depth_m**2:
             (first, *others), seen = self._take_back(self._epochs[-steps].frame.stamp)
-            self._run([first._replace(depth_m=depth_m), *others], None if others else seen)
+            first = first._replace(depth_m=depth_m, depth_share=share)
+            self._run([first, *others], None if others else seen)
 
     def supplement(self, stamp: int, readings: dict[type[Source], Any]) -> None:
         """Give a past frame what has come late, and run it and those since again."""

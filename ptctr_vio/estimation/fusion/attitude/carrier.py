@@ -58,9 +58,19 @@ def is_rigid(state: State) -> bool:
     return state[Carrier].steadiness <= -VOTES
 
 
+def is_fixed(state: State) -> bool:
+    """The gyro carries the camera, as far as is known."""
+    return state.has_gyro and not (state.frame.orientation.is_gimbal or is_stabilised(state))
+
+
 def guess(state: State, is_trusted: bool) -> tuple[Quaternion, tuple[float, float]]:
     """The camera's attitude at this frame, and the variances of its tilt and its heading."""
     camera, frame = state[Camera], state.frame
+    if is_fixed(state):
+        jacobian = against_body(state)[1]
+        east, north, up = np.sum(jacobian.dot(state.x.covariance) * jacobian, axis=1).tolist()
+        variances = max(east, north) + LEAST_GUESS**2, up + LEAST_GUESS**2
+        return product(state.body, mount_of(state)), variances
     before, now = camera.frame.orientation, frame.orientation
     is_same = before.is_gimbal == now.is_gimbal and before.grade is now.grade
     if not (is_trusted and is_same and is_live(state, frame)):
@@ -124,6 +134,15 @@ def camera_from_body(state: State) -> None:
     x.redefine(at.TURN, x.mean[at.ATTITUDE], np.eye(3, len(x), at.ATTITUDE.start))
 
 
+def camera_from_gyro(state: State) -> None:
+    """The keyframes turn with it."""
+    x = state.x
+    keyframes.turn_camera(state, turn_between(state[Camera].rotation, _on_body(state)))
+    for index in range(at.TURN.start, at.TURN.stop):
+        x.reset(index, 0.0, 0.0)
+    x.redefine(at.TURN, np.zeros(3), -against_body(state)[1])
+
+
 def camera_from_report(state: State) -> None:
     """The keyframes turn with it."""
     x = state.x
@@ -140,6 +159,8 @@ def is_live(state: State, frame: Frame) -> bool:
 
 def _heading_terms(state: State) -> dict[int, float]:
     nose = state[Carrier].compass_nose
+    if state.frame.orientation.grade is Grade.INERTIAL:
+        return {at.HEADING_WANDER: 1.0, at.BODY_HEADING: 1.0}
     swing = {at.COMPASS_EAST: nose.real, at.COMPASS_NORTH: nose.imag}
     return {at.HEADING_WANDER: 1.0, at.COMPASS: 1.0, **swing}
 
@@ -163,12 +184,44 @@ def innovations(state: State) -> tuple[Floats, Floats]:
     """The turn from the camera's attitude to the reported one, and its prediction's derivatives."""
     x, frame, (carrier, heading) = state.x, state.frame, _corrected(state, state.frame)
     camera = keyframes.attitude(state)
-    jacobian, yawed = np.zeros((3, len(x))), as_matrix(from_turn(0.0, 0.0, heading))
+    jacobian, turned = np.zeros((3, len(x))), yawed(heading)
     jacobian[2] = -x.row(_heading_terms(state))
-    jacobian[:, at.TURN], jacobian[:, at.WANDER] = np.eye(3), -yawed
-    jacobian[:, at.TIME_OFFSET] = -yawed.dot(rate(state, frame))
+    jacobian[:, at.TURN], jacobian[:, at.WANDER] = np.eye(3), -turned
+    jacobian[:, at.TIME_OFFSET] = -turned.dot(rate(state, frame))
     jacobian[:, at.MOUNT] = -as_matrix(carrier).dot(_left_jacobian(x.mean[at.MOUNT]))
     return np.array(turn_between(camera, product(carrier, mount_of(state)))), jacobian
+
+
+def against_body(state: State) -> tuple[Floats, Floats]:
+    """The same for a camera that is fixed to the body, whose attitude the gyro carries."""
+    x, jacobian = state.x, np.zeros((3, len(state.x)))
+    jacobian[:, at.TURN], jacobian[:, at.ATTITUDE] = np.eye(3), -np.eye(3)
+    jacobian[:, at.MOUNT] = -as_matrix(state.body).dot(_left_jacobian(x.mean[at.MOUNT]))
+    return np.array(turn_between(keyframes.attitude(state), _on_body(state))), jacobian
+
+
+def against_report(state: State) -> tuple[Floats, Floats]:
+    """The same from that body's attitude to the one that `imu` reports."""
+    x, frame, jacobian = state.x, state.frame, np.zeros((3, len(state.x)))
+    jacobian[0, at.WANDER.start] = jacobian[1, at.WANDER.start + 1] = is_fixed(state)
+    jacobian[2] = x.row(_heading_terms(state))
+    jacobian[:, at.TIME_OFFSET] = frame.body.turn_rate
+    east, north, up = jacobian.dot(x.mean) - np.multiply(frame.body.turn_rate, frame.time_offset_s)
+    level = product(from_turn(east, north, 0.0), frame.body.world_from_body)
+    values = turn_between(_body(state), product(from_turn(0.0, 0.0, up), level))
+    return np.array(values), np.eye(3, len(x), at.ATTITUDE.start) - yawed(up).dot(jacobian)
+
+
+def yawed(angle: float) -> Floats:
+    return as_matrix(from_turn(0.0, 0.0, angle))
+
+
+def _body(state: State) -> Quaternion:
+    return product(from_turn(*state.x.mean[at.ATTITUDE].tolist()), state.body)
+
+
+def _on_body(state: State) -> Quaternion:
+    return product(_body(state), mount_of(state))
 
 
 def _left_jacobian(turn: Floats) -> Floats:

@@ -38,6 +38,7 @@ def lost_way_m(state: State) -> float:
     """The way that may have run in any direction."""
     north, grade = state[North], state.frame.orientation.grade
     is_assumed = grade is Grade.ASSUMED and not state[Carrier].is_refuted
+    is_assumed |= not state.frame.body.is_own and state.x.variance(at.GYRO_BIAS.start) > 0.0
     # Without an attitude or GPS, the world frame's north is the first run's first nose.
     is_defined = is_assumed and not state.x.variance(at.GPS_DATUM) and north.earlier_way_m is None
     is_lost = not (north.is_known or is_defined)
@@ -91,5 +92,7 @@ def turn_world(state: State, angle: float, sigma: float) -> None:
     keyframes.turn_camera(state, (0.0, 0.0, angle))
     state.body, aside = product(turn, state.body), 1j * (state.position - state.placed_at)
     headings = dict.fromkeys((at.HEADING, at.BODY_HEADING, at.COMPASS), 1.0)
+    across = 1j * state.velocity_mps * state.is_inertial
+    headings |= {at.VELOCITY_EAST: across.real, at.VELOCITY_NORTH: across.imag}
     x.widen({at.EAST: aside.real, at.NORTH: aside.imag, **headings}, sigma**2)
     x.shift(at.COMPASS, angle)

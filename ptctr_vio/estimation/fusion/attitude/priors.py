@@ -47,6 +47,8 @@ def priors_for(orientation: Orientation, settings: EstimatorSettings) -> Priors:
     is_ordinary = (
         orientation.grade is Grade.ORDINARY or orientation.tilt_variance >= ORDINARY_FROM**2
     )
+    if orientation.grade is Grade.INERTIAL:
+        return stated(ORDINARY._replace(compass=0.0, compass_swing=0.0), settings)
     return stated(ORDINARY if is_ordinary else NAVIGATION, settings)
 
 

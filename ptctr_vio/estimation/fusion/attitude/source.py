@@ -44,6 +44,9 @@ COMPASS_WALK, WALK_MEMORY_S = radians(0.25) ** 2, 120.0  # The variance is gaine
 LOOSE_CLOCK = 0.7  # Without an autopilot, one sigma of the camera's time offset, in frames.
 NOMINAL_FOCAL = 0.04  # One sigma of a video's focal length, as a data sheet has it.
 YAW_BAND = radians(5.0)  # An autopilot's gyros carry the compass's error unchanged through this.
+# Beside a gyro: one sigma of noise that is added, and times the tilt's variance where the state's
+# wander is a gimbal's.
+SLOW, UNMODELLED = radians(0.5), 40.0
 USUAL_SQUARE = 0.6  # The squared radius at which one radial term best stands for two.
 
 
@@ -61,12 +64,15 @@ class Attitude(Source):
     drift, stuck_test = Drift(0.02, 0.5), _Stuck
     last: Vector = (0.0, 0.0, 0.0)  # Its last innovation,
     was_refused: bool = False  # and what came of that.
+    heading: float = 0.0  # Its last innovation against the gyro.
+    has_spoken: bool = False
     compass_walk: float = 0.0  # The variance gained in a second, once it has been seen to drift.
 
     def start(self, state: State) -> None:
         adopt(state, priors_for(state.frame.orientation, state.settings))
         state[Carrier].compass_nose = nose(state.frame.orientation.world_from_body)
-        if state.frame.orientation.grade is Grade.ASSUMED:
+        self.has_spoken = state.frame.orientation.grade is not Grade.ASSUMED
+        if not self.has_spoken:
             state[North].lost_at = state.frame.stamp
 
     def propagate(self, state: State) -> None:
@@ -78,14 +84,48 @@ class Attitude(Source):
 
     def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
         before, now = state.earlier.orientation, state.frame.orientation
-        if (before.grade is Grade.ASSUMED) > (now.grade is Grade.ASSUMED):
+        if now.is_own and not self.has_spoken:
             _meet(state)
         elif before.is_gimbal != now.is_gimbal:
             adopt(state, priors_for(now, state.settings))
-        is_live = is_trusted and carrier.is_live(state, state.frame)
-        innovation = self._fuse_report(state) if is_live else _without_report(state)
-        state[Carrier].was_live = is_live
-        return innovation if now.is_reported else None
+        is_live = (is_trusted or not now.is_own) and carrier.is_live(state, state.frame)
+        is_live &= is_trusted or state.has_gyro
+        if carrier.is_fixed(state) and state.dt:
+            innovation = self._fuse_beside_gyro(state, is_live)
+        else:
+            innovation = self._fuse_report(state) if is_live else _without_report(state)
+        state[Carrier].was_live, self.has_spoken = is_live, self.has_spoken or now.is_own
+        return innovation if now.is_own else None
+
+    def _fuse_beside_gyro(self, state: State, is_live: bool) -> Innovation | None:
+        if not state.seen and state[Camera].frame is state.frame:
+            carrier.camera_from_gyro(state)
+        if not is_live:
+            return _compare_turns(state) if state.seen else None
+        if state.seen and not state[Standstill].is_resting(state):
+            note_manoeuvre(state)
+            vote(state)
+        wander(state)
+        return self._compare_body(state)
+
+    def _compare_body(self, state: State) -> Innovation | None:
+        """It shares the gyro, so only its slow part is news. The same far heading twice is a jump."""
+        if state.is_gyro_refused or not state.frame.body.is_own:
+            return None
+        x, now, (values, jacobian) = state.x, state.frame.body, carrier.against_report(state)
+        tilt = now.tilt_variance * (1.0 if carrier.is_fixed(state) else UNMODELLED)
+        noise = np.diag(np.add((tilt, tilt, now.heading_variance), now.gap_variance) + SLOW**2)
+        sigmas = values / np.sqrt((jacobian.dot(x.covariance).dot(jacobian.T) + noise).diagonal())
+        is_near = np.abs(sigmas) < JUMP_SIGMAS
+        is_aligning = state[Standstill].is_resting(state)
+        if not is_near[2] and (is_aligning or abs(values[2] - self.heading) < SAME * abs(values[2])):
+            x.walk(at.COMPASS, 100.0 * values[2] ** 2)
+            is_near[2] = True
+        self.heading = values.item(2)
+        if is_near.any():
+            x.correct_jointly(values[is_near], jacobian[is_near], noise[is_near][:, is_near])
+        worst = float(np.abs(sigmas).max())
+        return None if is_aligning else Innovation(self.heading, sigmas.item(2), is_near[2], 1, worst)
 
     def _fuse_report(self, state: State) -> Innovation | None:
         innovation = None
@@ -97,8 +137,12 @@ class Attitude(Source):
         else:
             wander(state)
             if state[Camera].frame is state.frame:
-                carrier.camera_from_report(state)
-        carrier.body_from_report(state)
+                is_fixed = carrier.is_fixed(state)
+                (carrier.camera_from_gyro if is_fixed else carrier.camera_from_report)(state)
+        if state.has_gyro:
+            self._compare_body(state)
+        else:
+            carrier.body_from_report(state)
         return innovation
 
     def _compare(self, state: State) -> Innovation:
@@ -203,7 +247,8 @@ def adopt(state: State, priors: Priors) -> None:
 def _without_report(state: State) -> Innovation | None:
     """The camera gives the body's attitude. Without a step it is the other way round."""
     if state.seen:
-        carrier.body_from_camera_view(state)
+        if not state.has_gyro:
+            carrier.body_from_camera_view(state)
         return _compare_turns(state)
     if state[Camera].frame is state.frame:
         carrier.camera_from_body(state)

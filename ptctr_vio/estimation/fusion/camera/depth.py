@@ -1,7 +1,7 @@
 """The depth: the camera's mean height over its landmarks, and so the scale of all that it sees."""
 
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.state import State
+from ptctr_vio.estimation.fusion.state import SCALED, State
 
 FIRST_M, FIRST_SIGMA_M = 100.0, 3000.0  # Any will do: the step is linear in it.
 LEAST_M = 0.05
@@ -13,10 +13,11 @@ def forget(state: State) -> None:
     state.is_scaled = False
 
 
-def expect(state: State, depth_m: float) -> None:
-    """Linearize at this depth, and know no more than its order of size."""
+def expect(state: State, depth_m: float, share: float = 1.0) -> None:
+    """Linearize at this depth, and know it only to that share: by default, its order of size."""
     _move_to(state, depth_m)
-    state.x.correct(state.x.residual(0.0, {at.DEPTH: 1.0}, depth_m**2))
+    state.x.correct(state.x.residual(0.0, {at.DEPTH: 1.0}, (share * depth_m) ** 2))
+    state.is_scaled |= share < SCALED
 
 
 def finish(state: State) -> None:
@@ -24,7 +25,7 @@ def finish(state: State) -> None:
     x = state.x
     if x[at.DEPTH] < LEAST_M:  # The ground is below.
         _move_to(state, max(LEAST_M, 0.1 * x.variance(at.DEPTH) ** 0.5))
-    elif state.prior.depth_m:
+    elif state.prior.depth_m and not state.is_inertial:
         x.stretch(at.DEPTH, x[at.DEPTH] / state.prior.depth_m)
     state.note_scale()
 

@@ -10,6 +10,7 @@ import numpy as np
 from ptctr_vio.camera.lens import Lens, Optics
 from ptctr_vio.core.measurements import Floats, Landmarks, Quaternion
 from ptctr_vio.core.rotations import (
+    IDENTITY,
     LEVEL_NORTH,
     Vector,
     as_matrix,
@@ -17,6 +18,7 @@ from ptctr_vio.core.rotations import (
     from_turn,
     normalized,
     product,
+    upright,
 )
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.camera.depth import GROUND_SLOPE, ground_variance
@@ -30,6 +32,8 @@ from ptctr_vio.estimation.inputs.frame import Frame
 MAX_KEYFRAMES = 8
 CLEAR_ZOOM, MAX_ZOOM = 0.05, 2.0  # Tracks creep as their patches grow or shrink.
 SLOPE_MEMORY = 2.0  # The depths over which the ground's slope stays alike.
+# It looks ahead from this cosine of its angle from straight down, until it is back at that one.
+AHEAD, DOWN_AGAIN = 0.45, 0.7
 BARRELS, RIM_LIMIT = (-0.15, 0.8), 0.3
 
 
@@ -41,14 +45,29 @@ class Camera:
     frame: Frame  # That picture's,
     earlier: Frame  # and the one's before it.
     rotation: Quaternion = LEVEL_NORTH  # world_from_camera
+    axes: Quaternion | None = None  # Where it does not look down: those in which it does.
     turn: Vector = (0.0, 0.0, 0.0)  # Between the two.
     window: Window = Window()
     noise: Noise = Noise()
     ptctr: StepSolver = field(default_factory=StepSolver)  # All states share its warm start.
     shared: int = 0  # This frame's landmarks that a keyframe has too.
     refusals: int = 0  # Steps that went against the prediction, since the last one that did not.
+    is_aided: bool = True  # The last fit bore the gyro out.
     has_carried_depth: bool = False  # The window has given a step whose length was not in doubt.
     ground_variance: float = 0.0  # Of the ground's change of height since the picture.
+
+
+def choose_axes(state: State) -> None:
+    """Only a gyro says surely that it looks ahead. Otherwise the attitude is more likely wrong."""
+    camera = state[Camera]
+    axis = as_matrix(camera.rotation)[:, 2]
+    is_ahead = -axis[2] < (DOWN_AGAIN if camera.axes else AHEAD) and (state.has_gyro or camera.axes)
+    camera.axes = upright(IDENTITY, -axis) if is_ahead else None
+
+
+def upward(state: State) -> Floats:
+    """The direction along which the depth counts."""
+    return as_matrix(state[Camera].axes or IDENTITY)[2]
 
 
 def has_landmarks(state: State) -> bool:
@@ -77,7 +96,8 @@ def offsets(state: State) -> Floats:
 
 def are_stacked(state: State, offset: Floats) -> bool:
     """The keyframes lie below or above this view. Then the tracks' creep passes for distortion."""
-    east, north, up = np.abs(offsets(state) - offset).max(axis=0).tolist()
+    axes = as_matrix(state[Camera].axes or IDENTITY)
+    east, north, up = np.abs((offsets(state) - offset).dot(axes.T)).max(axis=0).tolist()
     return bool(up > max(CLEAR_ZOOM, east, north))
 
 
@@ -116,9 +136,8 @@ def prune(state: State, is_keyframe: bool) -> None:
     if not is_keyframe:
         return _keep(state, list(range(window.size - 1)))
     tracks = window.seen.sum(axis=1).tolist()
-    kept = [
-        n for n, (*_, up) in enumerate(places) if tracks[n] and 1 / MAX_ZOOM < 1 + up < MAX_ZOOM
-    ]
+    zooms = enumerate((1.0 + offsets(state).dot(upward(state))).tolist())
+    kept = [n for n, zoom in zooms if tracks[n] and 1 / MAX_ZOOM < zoom < MAX_ZOOM]
     if len(kept) > MAX_KEYFRAMES:  # A keyframe is worth the parallax that it adds to its tracks.
         worths = [dist(places[a], places[b]) * tracks[a] for a, b in pairwise(kept)]
         del kept[worths.index(min(worths))]
@@ -136,8 +155,8 @@ def drop_all(state: State) -> None:
     """The camera is then of this frame, but for its attitude, which is left to the body's."""
     x, camera = state.x, state[Camera]
     _keep(state, [])
-    x.integrate(at.DEPTH, at.VIEW_UP, -1.0)
-    x.walk(at.DEPTH, camera.ground_variance)
+    x.integrate(at.DEPTH, at.VIEW_UP, -1.0 * (not camera.axes))
+    x.walk(at.DEPTH, (0.3 * x[at.DEPTH]) ** 2 if camera.axes else camera.ground_variance)
     for index in range(at.VIEW.start, at.VIEW.stop):
         x.reset(index, 0.0, 0.0)
     camera.window, camera.frame = Window(), state.frame
@@ -161,9 +180,10 @@ def forget_ground(state: State) -> None:
 def wander_slope(state: State, flown: float) -> None:
     """The true slope, which is the one that the camera sees plus i times its tilt, fades."""
     x, kept, block = state.x, exp(-flown / SLOPE_MEMORY), slice(at.SLOPE_EAST, at.LEVEL)
-    jacobian = np.zeros((2, len(x)))
-    jacobian[0, at.SLOPE_EAST] = jacobian[1, at.SLOPE_NORTH] = kept
-    jacobian[0, at.TURN.start + 1], jacobian[1, at.TURN.start] = 1.0 - kept, kept - 1.0
+    jacobian, kept = np.zeros((2, len(x))), kept * (not state[Camera].axes)
+    if not state[Camera].axes:
+        jacobian[0, at.SLOPE_EAST] = jacobian[1, at.SLOPE_NORTH] = kept
+        jacobian[0, at.TURN.start + 1], jacobian[1, at.TURN.start] = 1.0 - kept, kept - 1.0
     x.redefine(block, jacobian.dot(x.mean), jacobian)
     for index in (at.SLOPE_EAST, at.SLOPE_NORTH):
         x.walk(index, (1.0 - kept**2) * GROUND_SLOPE**2)

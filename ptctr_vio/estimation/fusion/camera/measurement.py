@@ -1,6 +1,7 @@
 """Measures a picture against the keyframes, from the predicted pose and within its gate."""
 
 from collections.abc import Sequence
+from functools import partial
 from math import sqrt
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ptctr_vio.camera.lens import Lens
 from ptctr_vio.camera.projection import MAX_SLOPE
 from ptctr_vio.core.measurements import SECOND, Quaternion
-from ptctr_vio.core.rotations import as_matrix, unit
+from ptctr_vio.core.rotations import IDENTITY, as_matrix, unit
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import carrier
 from ptctr_vio.estimation.fusion.attitude.source import Attitude
@@ -22,6 +23,7 @@ from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
 from ptctr_vio.estimation.fusion.sources.range_finder import RangeFinder
 from ptctr_vio.estimation.fusion.sources.standstill import Standstill
 from ptctr_vio.estimation.fusion.state import GATE, Epoch, State
+from ptctr_vio.estimation.geometry import ahead
 from ptctr_vio.estimation.geometry import step as geometry
 from ptctr_vio.estimation.geometry._triangulation import slopes_and_falls
 from ptctr_vio.estimation.geometry.msckf import POSE
@@ -32,6 +34,7 @@ from ptctr_vio.estimation.geometry.window import Window
 
 MAX_LANDMARKS = 1000  # Of one picture. More add time, and no accuracy.
 CLEAR = 2.5  # In sigmas.
+LOOSE, LEAST_WAY = 0.05, 0.002  # One sigma of the keyframes' own scale, and of their places.
 MOST_REFUSALS = 6  # In a row. After more, it is the prediction that is wrong.
 
 
@@ -41,14 +44,22 @@ def measure(state: State, epoch: Epoch, of_scale: Sequence[type[Source]]) -> Non
     camera.shared, dt = 0, (state.frame.stamp - camera.frame.stamp) / SECOND
     if not (lens and camera.window.size and keyframes.has_landmarks(state) and _is_trusted(state)):
         return
+    keyframes.choose_axes(state)
     step = epoch.seen or _fit(state, lens, dt)
     camera.shared = step.shared if step else camera.shared
+
+    # One fit that refutes the gyro is more likely of wrong matches.
+    if step and carrier.is_fixed(state):
+        was_aided, camera.is_aided = camera.is_aided, step.fit.is_aided
+        step = None if was_aided > camera.is_aided else step
 
     # Tracks that have lasted are believed, unless the airspeed can stand in for them.
     if step and (Airspeed.is_measured(state) or not camera.has_carried_depth):
         camera.refusals += (is_backwards := _is_backwards(state, step, dt))
         step = None if is_backwards and camera.refusals <= MOST_REFUSALS else step
-    if step and not camera.has_carried_depth:
+    if step and state.is_inertial:  # The samples' own step gives the depth.
+        camera.has_carried_depth = True
+    elif step and not camera.has_carried_depth:
         is_measured = any(kind.read(state) and kind.is_trusted(state) for kind in of_scale)
         camera.has_carried_depth = not _doubt_depth(state, step, dt, is_measured)
     if step:
@@ -60,6 +71,7 @@ def measure(state: State, epoch: Epoch, of_scale: Sequence[type[Source]]) -> Non
 def open_window(state: State, lens: Lens | None) -> None:
     camera = state[Camera]
     if lens and state.frame.landmarks and not camera.window.size and _is_trusted(state):
+        keyframes.choose_axes(state)
         view = _view(state, lens, camera.rotation)
         if len(view.ids):
             camera.window = view
@@ -74,7 +86,8 @@ def _fit(state: State, lens: Lens, dt: float) -> Step | None:
     ground, optics = Plane(x.pair(at.SLOPE_EAST), x[at.LEVEL]), keyframes.optics_of(state, lens)
     known = Known(keyframes.offsets(state), x[at.DEPTH], ground, optics, camera.noise)
     camera.shared = int(np.count_nonzero(views.seen[:-1].any(axis=0)))
-    return geometry.measure(views, known, guess, dt, camera.ptctr, bool(RangeFinder.read(state)))
+    fit = partial(ahead.measure, camera.axes) if camera.axes else geometry.measure
+    return fit(views, known, guess, dt, camera.ptctr, bool(RangeFinder.read(state)))
 
 
 def _is_trusted(state: State) -> bool:
@@ -90,7 +103,7 @@ def _view(state: State, lens: Lens, world_from_camera: Quaternion) -> Window:
     velocity = window.rotations[-1].dot(window.twists[-1, :3]) if window.size else np.zeros(3)
     twist = np.array([velocity, carrier.rate(state, state.frame)]).dot(rotation).reshape(1, POSE)
     view = Window(ids, points[None], np.ones((1, len(ids)), bool), rotation[None], twist)
-    slopes, falls = slopes_and_falls(points, rotation)
+    slopes, falls = slopes_and_falls(points, as_matrix(state[Camera].axes or IDENTITY) @ rotation)
     return view.of_landmarks((np.abs(slopes) < MAX_SLOPE) & (falls > 0.0))
 
 
@@ -100,7 +113,13 @@ def _guess(state: State) -> Guess:
     rotation, (tilt, heading) = carrier.guess(state, Attitude.is_trusted(state))
     before, now = Altimeter.reading(state[Camera].frame), Altimeter.read(state)
     climb, variance = 0.0, 1.0
-    if before is not None and now is not None and Altimeter.is_trusted(state):
+    if state.is_inertial:
+        way, rows = -x.mean[at.VIEW] / depth_m, np.eye(3, len(x), at.VIEW_EAST) / depth_m
+        rows[:, at.DEPTH] = way / depth_m
+        variance = np.vdot(rows.dot(x.covariance), rows) + LOOSE**2 * way.dot(way) + LEAST_WAY**2
+        variances = variance, tilt, tilt, heading
+        return Guess(rotation, complex(way[0], way[1]), way[2], variances, variance)
+    if None not in (before, now) and Altimeter.is_trusted(state) and not state[Camera].axes:
         climb = (now - before) / depth_m
         variance = 2.0 * (state.settings.altitude_noise / depth_m) ** 2
         variance += climb**2 * min(x.variance(at.DEPTH) / depth_m**2, 1.0)

@@ -17,7 +17,8 @@ from ptctr_vio.places.query import View
 
 
 def has_view(state: State) -> bool:
-    return state[Camera].window.size > 0 and state[Camera].frame.stamp == state.frame.stamp
+    camera = state[Camera]
+    return camera.window.size > 0 and camera.frame.stamp == state.frame.stamp and not camera.axes
 
 
 def fix_of(state: State) -> Fix | None:

@@ -13,6 +13,7 @@ from ptctr_vio.estimation.fusion.attitude.carrier import Carrier
 from ptctr_vio.estimation.fusion.camera import keyframes
 from ptctr_vio.estimation.fusion.camera.depth import ground_variance
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
+from ptctr_vio.estimation.fusion.inertial import invariance
 from ptctr_vio.estimation.fusion.sources.standstill import Standstill
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.geometry.msckf import POSE
@@ -23,6 +24,8 @@ from ptctr_vio.estimation.geometry.step import Step
 # that few landmarks leave open near where it was linearized.
 GUESS_SHARE = 0.01
 CLEAR_CLIMB = 5.0  # In sigmas.
+AHEAD_CREEP = 4.0  # Of the scale, where the tracker's one plane fits no scene. Fitted, to EuRoC.
+AHEAD_LEVEL = 0.2  # One sigma by which a view ahead comes nearer in a frame, as a share.
 # Tracks creep together, which no number of them averages out. So a keyframe adds these multiples
 # of the pixel noise to the scale, the attitude and the position. Fitted, to the yardstick.
 SCALE_CREEP, TURN_CREEP, SHIFT_CREEP = 1.0, 0.5, 0.5
@@ -38,15 +41,18 @@ def update(state: State) -> None:
 
     # Add the new view's pose to the state, with what its landmarks say of all the others.
     flown = sqrt(step.fit.offset.dot(step.fit.offset))
-    x.walk(at.LEVEL, ground_variance(flown, 1.0))
+    x.walk(at.LEVEL, AHEAD_LEVEL**2 if camera.axes else ground_variance(flown, 1.0))
     growth = _add_view(state, step)
     camera.window, camera.noise = step.views, step.fit.noise
     rotation = product(from_turn(*keyframes.fold_turns(state)[-1]), step.fit.world_from_camera)
     camera.turn, camera.rotation = turn_between(camera.rotation, rotation), rotation
 
     # Move the aircraft, and then the camera, to that view.
+    if state.is_inertial:
+        invariance.follow_corrections(state)
     _add_way(state, step)
-    kinematics.take_step(state, camera.frame is state.earlier)
+    if not state.is_inertial:  # Raw samples' prediction is weighed against the step instead.
+        kinematics.take_step(state, camera.frame is state.earlier)
     _compose(state, growth, step.constraint.growth_row)
     camera.earlier, camera.frame, camera.ground_variance = camera.frame, state.frame, 0.0
     keyframes.wander_slope(
@@ -61,7 +67,9 @@ def protect_calibration(state: State, last: State) -> None:
     """Make this frame's updates Schmidt's for it, where creep or blur would pass for distortion."""
     if state.seen and state[Carrier].priors is last[Carrier].priors:
         is_stacked = keyframes.are_stacked(last, state.seen.fit.offset)
-        if is_stacked or state[Standstill].is_resting(state):
+        if state[Camera].axes:  # So would the depths of a scene that is no plane.
+            state.x.spare(at.CALIBRATION[1:], last.x)
+        elif is_stacked or state[Standstill].is_resting(state):
             state.x.spare(at.CALIBRATION, last.x)
 
 
@@ -101,7 +109,8 @@ def _add_way(state: State, step: Step) -> None:
     # A climb shows the scale against the altimeter, but noise taken for one would shrink it.
     unsure, (east, north, up) = step.fit.covariance[:3, :3] * _LEVEL_AND_UP, moved.tolist()
     unsure[2, 2] += (east**2 + north**2) * x.pair_variance(at.TURN.start)
-    jacobian[:, at.DEPTH] = east, north, up * (abs(up) > CLEAR_CLIMB * sqrt(unsure[2, 2]))
+    is_clear = state.is_inertial or abs(up) > CLEAR_CLIMB * sqrt(unsure[2, 2])
+    jacobian[:, at.DEPTH] = east, north, up * is_clear
 
     # The product of the depth's error and the offset's. In a hover those do not add up.
     noise = x.variance(at.DEPTH) * (step.is_moving or step.is_keyframe) * unsure
@@ -122,12 +131,12 @@ def _compose(state: State, growth: float, growth_row: Floats) -> None:
     jacobian[at.TURN, phi] = jacobian[phi, phi]
 
     # The ground's level and slope, as the new view has them.
-    nearness = max(1.0 + x[at.LEVEL], 0.2)
-    ground_depth = max(1.0 / nearness + offsets.item(-1, 2), 0.1)
+    nearness, upward = max(1.0 + x[at.LEVEL], 0.2), keyframes.upward(state)
+    ground_depth = max(1.0 / nearness + offsets[-1].dot(upward), 0.1)
     values[at.LEVEL] = growth / ground_depth - 1.0
     jacobian[at.LEVEL, at.VISUAL] = growth_row / ground_depth
     jacobian[at.LEVEL, at.LEVEL] += growth / (ground_depth * nearness) ** 2
-    jacobian[at.LEVEL, size - 4] -= growth / ground_depth**2
+    jacobian[at.LEVEL, size - 6 : size - 3] -= upward * growth / ground_depth**2
     jacobian[at.SLOPE_EAST, size - 2], jacobian[at.SLOPE_NORTH, size - 3] = 1.0, -1.0
 
     offsets = (offsets - offsets[-1]) / growth
@@ -142,14 +151,15 @@ def _compose(state: State, growth: float, growth_row: Floats) -> None:
 
 def _creep(state: State, step: Step) -> None:
     x, is_long = state.x, step.views.seen.sum(axis=0).max() > 2
-    noise = step.fit.noise.sigma * (is_long + ZOOM_CREEP * abs(step.fit.offset.item(2)))
-    for index in (at.EAST, at.NORTH, at.UP):
+    noise = step.fit.noise.sigma * (is_long + ZOOM_CREEP * abs(step.fit.offset.dot(keyframes.upward(state))))
+    east = at.VIEW_EAST if state.is_inertial else at.EAST  # Whichever still holds the step.
+    for index in range(east, east + 3):
         x.walk(index, (SHIFT_CREEP * x[at.DEPTH] * noise) ** 2)
     for index in range(at.TURN.start, at.TURN.stop):
         x.walk(index, (TURN_CREEP * noise) ** 2)
-    x.walk(at.DEPTH, (SCALE_CREEP * x[at.DEPTH] * noise) ** 2)
-    if state.is_scaled and keyframes.are_stacked(state, np.zeros(3)):
-        for index in (at.EAST, at.NORTH):
+    x.walk(at.DEPTH, ((AHEAD_CREEP if state[Camera].axes else SCALE_CREEP) * x[at.DEPTH] * noise) ** 2)
+    if state.is_scaled and not state[Camera].axes and keyframes.are_stacked(state, np.zeros(3)):
+        for index in (east, east + 1):
             x.walk(index, CLIMB_CREEP**2 * x[at.DEPTH] * abs(x[at.STEP_UP]))
 
 

@@ -15,7 +15,7 @@ WEATHER_MPS, WALK = 5.0 / 3600.0, 1e-3  # One sigma of its drift; and m^2 gained
 # The same where it is only a receiver's height, as in photos. Fitted, to one camera's receiver.
 SETTLING_MPS, RECEIVER_WALK, SETTLING_S = 0.3, 0.5, 100.0
 TEMPERATURE = 0.03  # Of its scale, in air 10 K off the standard atmosphere.
-PROOF_M = 10.0
+PROOF_M, ANY_DATUM_M = 10.0, 1e3
 CLIMBING_MPS, MODEST = 0.3, 0.25  # A drift in such a climb is an error of scale, up to this share.
 
 
@@ -40,6 +40,7 @@ class Altimeter(Source):
     name, advice = "altitude", "check its unit and the static port"
     gives, reader, drift = Gives.HEIGHT, _Reader, Drift(0.1, 2.0)
     first_m: float = 0.0
+    has_datum: bool = False  # It has spoken. Until then, heights count from the start.
     is_from_gps: bool = False  # It is only a receiver's height.
     scatter: Scatter = Scatter()
 
@@ -62,9 +63,8 @@ class Altimeter(Source):
             state.x.walk(at.ALTIMETER_DRIFT, SETTLING_MPS**2)
 
     def start(self, state: State) -> None:
-        self.first_m = self.read(state) or 0.0
-        noise_m = state.settings.altitude_noise if self.read(state) is not None else 100.0
-        state.x.reset(at.UP, self.first_m, noise_m**2)
+        self.first_m, self.has_datum = self.read(state) or 0.0, self.read(state) is not None
+        state.x.reset(at.UP, self.first_m, state.settings.altitude_noise**2 * self.has_datum)
         state.x.walk(at.ALTIMETER_DRIFT, WEATHER_MPS**2)
         state.x.walk(at.ALTIMETER_SCALE, TEMPERATURE**2)
 
@@ -78,6 +78,9 @@ class Altimeter(Source):
         x, reading = state.x, self.read(state)
         if reading is None or not state.dt:
             return None
+        if not self.has_datum:
+            x.reset(at.ALTIMETER_OFFSET, reading - x[at.UP], ANY_DATUM_M**2)
+            self.has_datum = True
         terms = {
             at.UP: 1.0 + x[at.ALTIMETER_SCALE],
             at.ALTIMETER_OFFSET: 1.0,

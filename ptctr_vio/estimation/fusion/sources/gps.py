@@ -175,6 +175,7 @@ def _jitter_s(state: State) -> float:
 def _is_unchecked(state: State) -> bool:
     """Until the camera has seen the ground, as in a take-off, GPS may show any move."""
     is_coasting = state.status == "coast" and not Odometer.read(state)
+    is_coasting &= not state.is_inertial or state[Standstill].is_standing(state)
     return is_coasting and not (state.is_scaled and state[Standstill].ground_m is None)
 
 
