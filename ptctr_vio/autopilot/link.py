@@ -6,6 +6,7 @@ import socket
 import time
 from collections.abc import Callable
 from functools import partial
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ _SOCKETS: dict[str, Callable[[str], Any]] = {
 }
 
 
-def opener(connection: str, baud: int) -> Callable[[], Any]:
+def opener(connection: str, baud: int) -> partial[Any]:
     """pymavlink's own reading of the text would also run programs and play files."""
     found = re.fullmatch(r"(?:(\w+):)?([\w.-]+:(\d{1,5}))", connection)
     if found and (found[1] or "") in _SOCKETS and 0 < int(found[3]) < 2**16:
@@ -52,6 +53,8 @@ def opener(connection: str, baud: int) -> Callable[[], Any]:
 class Link:
     def __init__(self, settings: AutopilotSettings, fault: Callable[[str, str], None]) -> None:
         self._open, self._fault = opener(settings.connection, settings.baud), fault
+        is_serial = self._open.func is _serial_port
+        self.bytes_per_s = self._open.args[1] / 10.0 if is_serial else inf
         self._key = signing.read_key(settings.signing_key_file)
         self._port: Any = None
         self._retry_s, self._empty_reads = 0.0, 0

@@ -1,10 +1,11 @@
 """An autopilot's quantities as measurements, whichever message or log record held them."""
 
+from collections.abc import Iterable
 from math import inf, nan
 
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.geodesy import Fix
-from ptctr_vio.core.rotations import Vector, from_ned, from_turn, product
+from ptctr_vio.core.rotations import Vector, from_frd, from_ned, from_turn, product
 
 FIX_3D = 3
 HIGHEST_GEOID_M = 120.0  # Physical: the sea is never further than 107 m from the ellipsoid.
@@ -14,8 +15,13 @@ DOWNWARD = 25  # MAV_SENSOR_ROTATION_PITCH_270.
 def attitude(stamp: int, wxyz: tuple[float, ...], rates: Vector | None = None) -> m.Attitude:
     """Given from forward-right-down to north-east-down."""
     w, x, y, z = wxyz
-    body_rates = rates and (rates[0], -rates[1], -rates[2])
-    return m.Attitude(stamp, from_ned((x, y, z, w)), body_rates=body_rates)
+    return m.Attitude(stamp, from_ned((x, y, z, w)), body_rates=rates and from_frd(rates))
+
+
+def raw_imu(stamp: int, values: Iterable[float], units: tuple[float, float] = (1, 1)) -> m.RawImu:
+    """Three rates and three specific forces, given as forward, right and down."""
+    p, q, r, x, y, z = (value * units[index // 3] for index, value in enumerate(values))
+    return m.RawImu(stamp, from_frd((p, q, r)), from_frd((x, y, z)))
 
 
 def attitude_from_angles(stamp: int, angles: Vector, rates: Vector | None = None) -> m.Attitude:

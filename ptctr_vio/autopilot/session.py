@@ -21,6 +21,7 @@ OK, WARN, ERROR = range(3)
 SILENT_S = 3.0  # Of the autopilot or of the localizer, and also how long a fault is shown.
 ASK_EVERY_S, ASKS, REREAD_S = 3, 4, 60
 LEAST_ATTITUDE_HZ = 20
+LOOPED = "PX4 corrects them by its own filter, which fuses our position"
 
 
 class Session:
@@ -40,7 +41,7 @@ class Session:
         messages, arrival, samples = self._link.receive(timeout_s), now(), []
         for message in filter(self._telemetry.is_followed, messages):
             self._heard_s = monotonic()
-            if sample := self._telemetry.read(message, arrival):
+            for sample in self._telemetry.read(message, arrival):
                 self.receiver.hear(sample)
                 self._counts[sample.topic] += 1
                 samples.append(sample)
@@ -78,6 +79,9 @@ class Session:
             self._fault("autopilot", "fell silent: check the cable")
         self._age_s = self._age_s + 1 if vehicle else 0
         values = {f"{topic} rate (Hz)": str(self._counts[topic]) for topic in RANKED}
+        if vehicle and not self._samples_hz(vehicle):
+            is_looped = self._telemetry.withholds_samples
+            values["raw samples"] = f"left out: {LOOPED if is_looped else 'the link is too slow'}"
         level, text = self._condition(vehicle)
         self._counts.clear()
         return level, text, values
@@ -106,7 +110,7 @@ class Session:
         is_early, mav = turn < ASKS and not is_between, self._link.mav
         is_slow = self._counts["imu"] < LEAST_ATTITUDE_HZ or not self._counts["pressure"]
         if is_early and (is_slow or turn == 0):
-            requests.ask_for_messages(mav, vehicle)
+            requests.ask_for_messages(mav, vehicle, self._samples_hz(vehicle))
             if turn > 0 and not (vehicle.is_px4 or vehicle.takes_intervals):
                 requests.ask_for_streams(mav, vehicle)
         if is_early and vehicle.is_px4 and not vehicle.version:
@@ -115,6 +119,10 @@ class Session:
             is_known = name in vehicle.parameters  # PX4 logs an error for each name that it lacks.
             if self._age_s % REREAD_S == 0 if is_known else is_early:
                 requests.ask_for_parameter(mav, vehicle, name)
+
+    def _samples_hz(self, vehicle: Vehicle) -> int:
+        is_looped = vehicle.is_px4 and self._settings.send_position
+        return 0 if is_looped else requests.samples_hz(vehicle, self._link.bytes_per_s)
 
     def _condition(self, vehicle: Vehicle | None) -> tuple[int, str]:
         self._recent = {text: end for text, end in self._recent.items() if end > monotonic()}

@@ -20,6 +20,7 @@ GIMBAL = "GIMBAL_DEVICE_ATTITUDE_STATUS"
 # Each topic's messages, the best first.
 RANKED = {
     "imu": ("ATTITUDE", "ATTITUDE_QUATERNION"),
+    "imu/data_raw": ("RAW_IMU", "HIGHRES_IMU", "SCALED_IMU"),
     "pressure": ("SCALED_PRESSURE", "HIGHRES_IMU"),
     "gps": ("GPS_RAW_INT", "GPS2_RAW"),
     "airspeed": ("VFR_HUD", "AIRSPEED"),
@@ -28,7 +29,8 @@ RANKED = {
 }
 KINDS = {"HEARTBEAT", "SYS_STATUS", "PARAM_VALUE", *(k for each in RANKED.values() for k in each)}
 _KEEP_TIME = ("ATTITUDE", "ATTITUDE_QUATERNION", "SCALED_PRESSURE")
-_NEW_PRESSURE = 1 << 9  # In HIGHRES_IMU's fields_updated.
+_NEW_SAMPLE, _NEW_PRESSURE = 0b111111, 1 << 9  # In HIGHRES_IMU's fields_updated.
+_MILLI_UNITS = 1e-3, 9.80665e-3  # Of a rad/s, and of a g.
 _NO_SIGNAL = _UNHEALTHY = 1
 
 
@@ -53,19 +55,27 @@ class Telemetry:
             return False
         return sender[1] == self.vehicle.component or message.get_type() == GIMBAL
 
-    def read(self, message: Any, arrival: int) -> m.Stamped | None:
+    @property
+    def withholds_samples(self) -> bool:
+        """PX4 subtracts its filter's biases from them, and that filter fuses our fixes."""
+        return bool(self.vehicle and self.vehicle.is_px4 and self.sent)
+
+    def read(self, message: Any, arrival: int) -> list[m.Stamped]:
         if not self.is_followed(message) or self.vehicle is None:
-            return None
+            return []
         kind = message.get_type()
         self.vehicle.hear(message)
         if kind in _KEEP_TIME and self._clock.hear(message.time_boot_ms * MILLI, arrival):
             self._on_reboot()
         has_own_clock = message.get_srcComponent() != self.vehicle.component
         stamp = self._clock.stamp(None if has_own_clock else _time(message), arrival)
-        sample = self._measurement(self.vehicle, message, stamp)
-        if sample is None or not self._is_best(kind, sample, arrival):
-            return None
-        # An offset that has just been bettered must not turn a topic's stamps back.
+        samples = self._measurement(self.vehicle, message, stamp), self._raw(message, stamp)
+        return [
+            self._noted(each) for each in samples if each and self._is_best(kind, each, arrival)
+        ]
+
+    def _noted(self, sample: m.Stamped) -> m.Stamped:
+        """An offset that has just been bettered must not turn a topic's stamps back."""
         back = self._stamps.get(sample.topic, -1) - sample.stamp
         if self._clock.is_learning and 0 <= back < m.SECOND:
             sample = replace(sample, stamp=self._stamps[sample.topic] + MICRO)
@@ -82,6 +92,18 @@ class Telemetry:
         else:
             self._heard[kind] = arrival
         return all(abs(arrival - self._heard.get(each, -FALLBACK)) >= FALLBACK for each in rivals)
+
+    def _raw(self, it: Any, stamp: int) -> m.RawImu | None:
+        """Of the first IMU."""
+        kind = it.get_type()
+        if kind not in RANKED[m.RawImu.topic] or getattr(it, "id", 0) or self.withholds_samples:
+            return None
+        if kind == "HIGHRES_IMU" and it.fields_updated and not it.fields_updated & _NEW_SAMPLE:
+            return None
+        values = it.xgyro, it.ygyro, it.zgyro, it.xacc, it.yacc, it.zacc
+        return readings.raw_imu(
+            stamp, values, (1.0, 1.0) if kind == "HIGHRES_IMU" else _MILLI_UNITS
+        )
 
     def _measurement(self, vehicle: Vehicle, it: Any, stamp: int) -> m.Stamped | None:
         match it.get_type():

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import takewhile
 
-from ptctr_vio.bags.likeness import TRUTH, may_be
+from ptctr_vio.bags.likeness import TRUTH, holds_samples, may_be
 from ptctr_vio.bags.reader import Bag
 from ptctr_vio.bags.storage import Channel
 from ptctr_vio.core.errors import InputError
@@ -16,10 +16,12 @@ ROLES = {
     "velocity": (topics.TYPES["velocity"], topics.ODOMETRY),
     "image": (topics.IMAGE, topics.COMPRESSED_IMAGE),
     "ground_truth": TRUTH_TYPES,
+    "camera_mount": (topics.TYPES["camera_mount"],),
 }
 _OTHER_NAMES = {
     "image": ("image/compressed", "image_raw", "image_raw/compressed"),
     "imu": ("imu/data",),
+    "imu/data_raw": ("imu0",),
     "pressure": ("imu/static_pressure",),
     "velocity": ("local_position/velocity_local",),
     "range": ("rangefinder/rangefinder",),
@@ -54,7 +56,11 @@ class Discovery:
             self._need("camera_info")
         else:  # Only to check the calibration file's size against.
             self._find(["camera_info"])
-        self._need("altitude", "pressure")
+        self._want("imu/data_raw")
+        self._need("imu", optional=True)
+        has_samples = "imu/data_raw" in self.chosen or holds_samples(self.chosen.get("imu"), bag)
+        self._need("altitude", "pressure", optional=has_samples)
+        self._want("camera_mount")
         self._want("range")
         self._want("airspeed")
         if uses_gps:
@@ -62,7 +68,6 @@ class Discovery:
         elif "gps" in self.chosen:  # Remapped, but only to serve as truth.
             self.chosen.setdefault("ground_truth", self.chosen.pop("gps"))
         self._need("imu_distance", "velocity", "odometry", optional=True)
-        self._need("imu", optional=True)
         self._want("gimbal")
         self._want("initialpose")
         self._choose_truth()

@@ -32,6 +32,7 @@ _OTHER_THAN = {
 def may_be(role: str, channel: Channel, bag: Bag) -> bool:
     name = channel.topic.lower()
     is_guesswork = channel.type in (topics.ODOMETRY, topics.POSE_WITH_COVARIANCE)
+    is_guesswork |= role in ("imu/data_raw", "camera_mount")  # Other axes would go unnoticed.
     if is_guesswork or TRUTH.search(name) or _OTHER_USE.search(name):
         return False
     if bool(_AIRSPEED.search(name)) != (role == "airspeed"):
@@ -43,15 +44,26 @@ def may_be(role: str, channel: Channel, bag: Bag) -> bool:
     return role in ("image", "gps") or _values_fit(role, channel, bag)
 
 
+def holds_samples(imu: Channel | None, bag: Bag) -> bool:
+    """Its rates and accelerations are real."""
+    samples = _samples("imu", imu, bag) if imu else []
+    return any(getattr(each, "specific_force", None) for each in samples)
+
+
 def _values_fit(role: str, channel: Channel, bag: Bag) -> bool:
+    samples = [each for each in _samples(role, channel, bag) if not isinstance(each, m.RawImu)]
+    counts = [each.metres for each in samples if isinstance(each, m.Distance)]
+    return _is_a_count(counts) if counts else bool(samples)
+
+
+def _samples(role: str, channel: Channel, bag: Bag) -> list[m.Stamped]:
     samples, decode = [], decoder(role, channel.type)
     for raw in islice(bag.messages([channel]), 0, None, bag.counts[channel] // SAMPLES + 1):
         try:
             samples.append(screened(decode(deserialize(raw.data, channel.type, bag.is_ros1))))
         except BadMessage:
             continue
-    counts = [each.metres for each in samples if isinstance(each, m.Distance)]
-    return _is_a_count(counts) if counts else bool(samples)
+    return samples
 
 
 def _is_a_count(metres: list[float]) -> bool:

@@ -5,6 +5,7 @@ of K rotations, points have the shape (K, N).
 """
 
 from functools import lru_cache
+from warnings import catch_warnings, simplefilter
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -20,6 +21,14 @@ _LOOKING_DOWN = Rotation.from_matrix([[0, -1, 0], [-1, 0, 0], [0, 0, -1]])
 @lru_cache(maxsize=8)
 def body_from_camera(mount_deg: tuple[float, float, float]) -> Quaternion:
     return tuple((Rotation.from_euler("xyz", mount_deg, degrees=True) * _LOOKING_DOWN).as_quat())
+
+
+def mount_deg_of(rotation: Quaternion) -> tuple[float, float, float]:
+    """The inverse of `body_from_camera`."""
+    with catch_warnings():  # Looking straight ahead, any one of the equal triples will do.
+        simplefilter("ignore")
+        mount = Rotation.from_quat(rotation) * _LOOKING_DOWN.inv()
+        return tuple(mount.as_euler("xyz", degrees=True).tolist())
 
 
 def rays_of(points: Points, rotation: Floats) -> Floats:

@@ -84,6 +84,15 @@ class CameraInfo(Stamped):
 
 
 @dataclass(frozen=True)
+class Mount(Stamped):
+    """The camera on the body, where a recording states it."""
+
+    topic = "camera_mount"
+    body_from_camera: Quaternion
+    position_m: tuple[float, float, float]
+
+
+@dataclass(frozen=True)
 class Altitude(Stamped):
     topic = "altitude"
     metres: float
@@ -260,4 +269,5 @@ class Estimate:
     innovations: dict[str, tuple[float, bool]]  # Each source's sigmas, and whether it was fused.
     place: Place | None  # On the Earth, once that is known.
     map_fix: Fix | None = None  # Where the map has put a picture since the last frame.
+    gyro_bias: tuple[float, ...] = (0.0, 0.0, 0.0)
     rejected: Sequence[int] = ()  # The ids of the landmarks that did not fit the step.

@@ -112,6 +112,11 @@ def from_ned(q: Quaternion) -> Quaternion:
     return product(product((0.5**0.5, 0.5**0.5, 0.0, 0.0), q), (1.0, 0.0, 0.0, 0.0))
 
 
+def from_frd(vector: Vector) -> Vector:
+    """From the body's forward, right and down axes to forward, left and up."""
+    return vector[0], -vector[1], -vector[2]
+
+
 def body_rates(a: Quaternion, b: Quaternion, dt: float) -> tuple[float, float, float]:
     """The rates about the body's axes of a small turn from ``a`` to ``b``."""
     x, y, z = to_turn(product(inverse(a), b))

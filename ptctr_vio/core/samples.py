@@ -7,9 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ptctr_vio.core.measurements import Floats
+from ptctr_vio.core.measurements import SECOND, Floats
 from ptctr_vio.core.motion import GRAVITY
 
+SLOWEST = SECOND // 15  # The longest usual interval that is of use, lost samples included.
 # The noise is measured at about half a cycle in this time: above an aircraft's own motion, and
 # below its rotors' tone, which an integral does not feel.
 NOISE_LAG_S = 0.02

@@ -50,7 +50,8 @@ class Localizer:
         self.on_placed: Callable[[m.Estimate], None] = lambda estimate: None
         # Called between the frames of a rerun, so that the outputs need not wait for its end.
         self.meanwhile: Callable[[], None] = lambda: None
-        self.attitude: m.Attitude | None = None  # The last one that was fit for use.
+        self.attitude: m.Attitude | None = None  # The last ones that were fit for use.
+        self.raw: m.RawImu | None = None
         self._fusion: Supervisor | None = None
         self._rest: Rest | None = None
         self._began_at = 0j  # The position that initial_fix is of.
@@ -59,7 +60,7 @@ class Localizer:
 
     def push(self, sample: m.Stamped) -> list[m.Estimate]:
         """Take one measurement. A bad one is counted and dropped."""
-        if isinstance(sample, m.RawImu) and not self.settings.use_raw_imu:
+        if isinstance(sample, m.RawImu) and not self._is_wanted(sample):
             return []
         try:
             sample = screened(sample)
@@ -82,6 +83,11 @@ class Localizer:
         self.log.arrived(sample.topic, sample.stamp, self._timeline.now, self._timeline.leader)
         if isinstance(sample, m.Attitude) and sample.topic == "imu" and admitted.samples:
             self.attitude = sample
+            if sample.body_rates and sample.specific_force:
+                raw = m.RawOnImu(sample.stamp, sample.body_rates, sample.specific_force)
+                return self._accept(admitted) + self.push(raw)
+        if isinstance(sample, m.RawImu) and admitted.samples:
+            self.raw = sample
         return self._accept(admitted)
 
     def start_now(self) -> list[m.Estimate]:
@@ -130,9 +136,8 @@ class Localizer:
             self.places.every = round(places_every_s * m.SECOND)
 
     def waiting_for(self) -> list[str]:
-        return (
-            [] if self._lenses.is_calibrated else ["camera_info"]
-        ) + self._synchronizer.missing()
+        needs = ["camera_info"] * (not self._lenses.is_calibrated) + self._synchronizer.missing()
+        return needs + ["a change of speed that shows the scale"] * self.is_waiting_for_scale
 
     def facts(self) -> dict[str, Any]:
         """What a report needs to know of the inputs and the settings."""
@@ -167,7 +172,7 @@ class Localizer:
 
     @property
     def is_waiting_for_scale(self) -> bool:
-        """Without an altimeter, it has moved by a way of which not even the order of size is known."""
+        """Without an altimeter, it may have moved by a way of any size."""
         state = self._fusion and self._fusion.state
         if not state or state.is_scaled or state[Altimeter].has_datum or state.anchor:
             return False
@@ -187,6 +192,10 @@ class Localizer:
             return self._earlier or EarlierRun()
         checkpoint = Checkpoint.of(self._fusion.state)
         return EarlierRun(checkpoint, self._fusion.doubts, self._rest.aloft_above_m)
+
+    def _is_wanted(self, sample: m.RawImu) -> bool:
+        is_spare = isinstance(sample, m.RawOnImu) and m.RawImu.topic in self.log.topics
+        return self.settings.use_raw_imu and not is_spare
 
     def _estimate(self, frame: Frame, lens: Lens | None) -> m.Estimate:
         """The whole way of a frame."""

@@ -26,6 +26,8 @@ _LABELS = {
     "height_over_ground_m": "Height over the ground at the end (m)",
     "terrain_datum_m": "Height above the terrain's datum, less the altimeter's (m)",
     "map_error_m": "The map's error, east and north (m)",
+    "gyro_bias_dps": "Gyro's bias: forward, left, up (° a second)",
+    "accelerometer_bias_mps2": "Accelerometer's bias: forward, left, up (m/s²)",
     "inertial_bias_mps": "Bias of the inertial speed (m/s)",
 }
 

@@ -2,23 +2,25 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from ptctr_vio.bags.classes import deserialize
 from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import Bag
 from ptctr_vio.bags.storage import Channel
+from ptctr_vio.camera.projection import mount_deg_of
 from ptctr_vio.configuration.parameters import Parameters
 from ptctr_vio.configuration.settings import TrackerSettings
 from ptctr_vio.core import measurements as m
-from ptctr_vio.core.errors import BadMessage
+from ptctr_vio.core.errors import BadMessage, InputError
 from ptctr_vio.core.geodesy import Anchor
 from ptctr_vio.core.progress import progress
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.evaluation.film import Film
 from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.messages.decode import decoder, picture
+from ptctr_vio.messages.decode import decoder, mount, picture
 from ptctr_vio.messages.truth import TruthDecoder
 
 TRACKED_HINT = (
@@ -43,6 +45,7 @@ def replay(
     needs_camera_info = not parameters.localizer.calibration_file
     found = Discovery(bag, remaps, needs_camera_info, uses_gps=gps_s is not None)
     tracks = "image" in found.chosen
+    parameters = _with_mount(parameters, bag, found.chosen.pop("camera_mount", None))
     settings = parameters.localizer
     if settings.map or settings.uses_ground:
         found.add_pictures("map" if settings.map else "known_ground" * bool(settings.known_ground))
@@ -55,6 +58,22 @@ def replay(
     run.facts["topics"] = {role: channel.topic for role, channel in found.chosen.items()}
     run.warnings += bag.warnings() + found.warnings
     run.hints += found.hints
+
+
+def _with_mount(parameters: Parameters, bag: Bag, channel: Channel | None) -> Parameters:
+    """The bag's own serves where the user states none."""
+    if channel is None:
+        return parameters
+    try:
+        stated = mount(deserialize(next(bag.messages([channel])).data, channel.type, bag.is_ros1))
+    except BadMessage as error:
+        raise InputError(f"{channel.topic}: {error}") from error
+    own = {
+        "camera_mount_deg": mount_deg_of(stated.body_from_camera),
+        "camera_position_m": stated.position_m,
+    }
+    unstated = {name: own[name] for name in own if not any(getattr(parameters.localizer, name))}
+    return replace(parameters, localizer=replace(parameters.localizer, **unstated))
 
 
 class _GpsTap:

@@ -25,6 +25,7 @@ SOURCES = (
     "map",
     "terrain",
     "ground",
+    "imu/data_raw",
 )
 COLUMNS = (
     *POSE,
@@ -43,10 +44,11 @@ COLUMNS = (
     "map_latitude_deg",
     "map_longitude_deg",
     "refused",  # A bit for each source.
-    *(f"innovation_{source}" for source in SOURCES),
+    *(f"innovation_{source}" for source in SOURCES[:-1]),
     "place_var_east",  # Of the latitude and longitude, in square metres.
     "place_var_north",
     "place_cov_east_north",
+    f"innovation_{SOURCES[-1]}",
 )
 TRUTH_INTERVAL = SECOND // 40  # Denser truth adds nothing to an interpolation.
 
@@ -101,8 +103,9 @@ class Run:
                 *(e.bias_mps, e.depth_m or nan, *(e.place.fix if e.place else (nan, nan))),
                 *(e.map_fix or (nan, nan)),
                 sum(1 << bit for bit, (_, is_fused) in enumerate(heard) if not is_fused),
-                *(sigmas for sigmas, _ in heard),
+                *(sigmas for sigmas, _ in heard[:-1]),
                 *(e.place.covariance if e.place else (nan, nan, nan)),
+                heard[-1][0],
             )
 
     def add_truth(self, truth: Truth) -> None:

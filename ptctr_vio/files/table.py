@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from ptctr_vio.files.text import read_text
 MAX_TABLE_BYTES = 200_000_000
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _ABSENT = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+Names = str | tuple[str, ...]  # Of one column.
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Table:
         return text.replace(",", ".") if self.decimal_comma else text
 
 
-def read_table(path: Path, required: Sequence[str], is_log: bool = False) -> Table:
+def read_table(path: Path, required: Sequence[Names], is_log: bool = False) -> Table:
     """Find the separator and the header by the ``required`` column names.
 
     A log's last column is a message, which may hold the separator or a stray quote.
@@ -108,15 +110,16 @@ def read_table(path: Path, required: Sequence[str], is_log: bool = False) -> Tab
 
 
 def _find_header(
-    path: Path, lines: list[str], required: Sequence[str]
+    path: Path, lines: list[str], required: Sequence[Names]
 ) -> tuple[str, int, list[str]]:
     candidates = (
         (separator, index, [_name(cell) for cell in line.split(separator)])
         for index, line in enumerate(lines)
         for separator in ",;\t|"
     )
-    best = max(candidates, key=lambda candidate: len(set(required) & set(candidate[2])))
-    missing = [name for name in required if name not in best[2]]
+    wanted = [(each,) if isinstance(each, str) else each for each in required]
+    best = max(candidates, key=lambda each: len(set(each[2]).intersection(chain(*wanted))))
+    missing = [names[0] for names in wanted if not set(names) & set(best[2])]
     if missing:
         raise InputError(f"{path}, row {best[1] + 1}: no column {', '.join(missing)}")
     return best

@@ -11,7 +11,7 @@ from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.libraries import require
 from ptctr_vio.core.measurements import Stamped
 from ptctr_vio.core.progress import Say
-from ptctr_vio.importing import card
+from ptctr_vio.importing import card, euroc
 from ptctr_vio.importing.camera import Stated
 from ptctr_vio.importing.dji import airdata
 from ptctr_vio.importing.photo_table import PhotoTable, find
@@ -37,10 +37,11 @@ def measurements(source: Source, say: Say) -> Iterator[Stamped]:
             raise InputError(f"give one folder, or the files of one video; {path} is a folder")
     if not (folder := source.paths[0]).is_dir():
         return _of_video(source, say)
-    if find(folder, "flight.csv"):
+    if (root := euroc.root_of(folder)) or find(folder, "flight.csv"):
         if source.log or source.camera != Stated():
-            raise InputError(f"{folder} has a flight.csv, so it takes no --log, --camera or --fov")
-        return iter(PhotoTable(folder))
+            has = "the EuRoC layout" if root else "a flight.csv"
+            raise InputError(f"{folder} has {has}, so it takes no --log, --camera or --fov")
+        return euroc.recording(root) if root else iter(PhotoTable(folder))
     if videos := list(card.files_in(folder, VIDEOS)):
         if not any(card.files_in(folder)):
             return _of_video(source._replace(paths=videos[:1]), say, len(videos))

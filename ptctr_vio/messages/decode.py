@@ -101,27 +101,42 @@ def altitude(point: Any) -> m.Altitude:
     return m.Altitude(stamp_of(point), point.point.z, point.header.frame_id == GPS_FRAME)
 
 
-def attitude(imu: Any) -> m.Attitude:
+def attitude(imu: Any) -> m.Attitude | m.RawImu:
+    """Many publishers leave the acceleration zero, and a bare IMU's driver the orientation."""
     roll, pitch, heading = imu.orientation_covariance[::4].tolist()
+    force = imu.linear_acceleration.x, imu.linear_acceleration.y, imu.linear_acceleration.z
+    has_force = imu.linear_acceleration_covariance[0] != -1.0 and 0.0 < hypot(*force) < inf
+    rotation = quaternion_of(imu.orientation)
+    if has_force and (roll == -1.0 or not any(rotation)):
+        return raw_imu(imu, m.RawOnImu)
     if roll == -1.0:
         raise BadMessage("it has no orientation")
     rates = imu.angular_velocity.x, imu.angular_velocity.y, imu.angular_velocity.z
     has_rates = imu.angular_velocity_covariance[0] != -1.0 and hypot(*rates) < 100.0
-    rotation = quaternion_of(imu.orientation)
-    variances, is_ned = (max(roll, pitch), heading), imu.header.frame_id.lower().endswith("_ned")
-    return m.Attitude(stamp_of(imu), rotation, *variances, rates if has_rates else None, is_ned)
+    others = rates if has_rates else None, _is_ned(imu), force if has_force and has_rates else None
+    return m.Attitude(stamp_of(imu), rotation, max(roll, pitch), heading, *others)
 
 
-def raw_imu(imu: Any) -> m.RawImu:
+def raw_imu(imu: Any, kind: type[m.RawImu] = m.RawImu) -> m.RawImu:
     if -1.0 in (imu.angular_velocity_covariance[0], imu.linear_acceleration_covariance[0]):
         raise BadMessage("it has no rates, or no acceleration")
     rates, force = ((v.x, v.y, v.z) for v in (imu.angular_velocity, imu.linear_acceleration))
-    return m.RawImu(stamp_of(imu), rates, force)
+    return kind(stamp_of(imu), rates, force, is_ned=_is_ned(imu))
+
+
+def mount(message: Any) -> m.Mount:
+    rotation, at = quaternion_of(message.transform.rotation), message.transform.translation
+    if not (is_rotation(rotation) and hypot(at.x, at.y, at.z) < 50.0):
+        raise BadMessage("the quaternion is zero, or the camera is over 50 m away")
+    return m.Mount(stamp_of(message), normalized(rotation), (at.x, at.y, at.z))
+
+
+def _is_ned(message: Any) -> bool:
+    return message.header.frame_id.lower().endswith("_ned")
 
 
 def gimbal(message: Any) -> m.Gimbal:
-    is_ned = message.header.frame_id.lower().endswith("_ned")
-    return m.Gimbal(stamp_of(message), quaternion_of(message.quaternion), is_ned=is_ned)
+    return m.Gimbal(stamp_of(message), quaternion_of(message.quaternion), is_ned=_is_ned(message))
 
 
 def range_(reading: Any) -> m.Range:
@@ -175,6 +190,8 @@ DECODERS: dict[str, Callable[[Any], m.Stamped]] = {
     "velocity": velocity,
     "odometry": odometry_velocity,
     "imu": attitude,
+    "imu/data_raw": raw_imu,
+    "camera_mount": mount,
     "gimbal": gimbal,
     "range": range_,
     "airspeed": lambda speed: m.Airspeed(stamp_of(speed), speed.vector.x),

@@ -71,13 +71,20 @@ def encode(classes: Classes, sample: m.Stamped) -> Any:
                 message.angular_velocity_covariance[0] = -1.0
             else:
                 set_xyz(message.angular_velocity, *sample.body_rates)
-            message.linear_acceleration_covariance[0] = -1.0
+            if sample.specific_force is None:
+                message.linear_acceleration_covariance[0] = -1.0
+            else:
+                set_xyz(message.linear_acceleration, *sample.specific_force)
         case m.RawImu():
             message.orientation_covariance[0] = -1.0
             set_xyz(message.angular_velocity, *sample.rates)
             set_xyz(message.linear_acceleration, *sample.specific_force)
             message.angular_velocity_covariance[::4] = sample.rate_variance
             message.linear_acceleration_covariance[::4] = sample.force_variance
+        case m.Mount():
+            message.child_frame_id = "camera"
+            set_xyz(message.transform.translation, *sample.position_m)
+            set_quaternion(message.transform.rotation, sample.body_from_camera)
         case m.Range():
             message.radiation_type, message.max_range = 1, 1e5
             message.range = float(sample.metres)
@@ -106,9 +113,9 @@ def _frame_of(sample: m.Stamped) -> str:
         return GPS_FRAME
     if isinstance(sample, (m.Truth, m.Altitude)):
         return "odom"
-    if isinstance(sample, m.Attitude) and sample.is_ned:
+    if isinstance(sample, m.Attitude | m.RawImu) and sample.is_ned:
         return "base_link_ned"
-    on_body = m.Attitude, m.RawImu, m.Distance, m.Airspeed, m.Pressure, m.Gps
+    on_body = m.Attitude, m.RawImu, m.Mount, m.Distance, m.Airspeed, m.Pressure, m.Gps
     return "base_link" if isinstance(sample, on_body) else "camera"
 
 

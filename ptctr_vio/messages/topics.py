@@ -20,6 +20,7 @@ LOCALIZER_INPUTS = {
     "velocity": "geometry_msgs/msg/TwistStamped",
     "odometry": ODOMETRY,
     "imu": "sensor_msgs/msg/Imu",
+    "imu/data_raw": "sensor_msgs/msg/Imu",
     "gimbal": "geometry_msgs/msg/QuaternionStamped",
     "range": "sensor_msgs/msg/Range",
     "airspeed": "geometry_msgs/msg/Vector3Stamped",
@@ -30,6 +31,6 @@ TYPES = {
     **LOCALIZER_INPUTS,
     "image": IMAGE,
     "image/compressed": COMPRESSED_IMAGE,
-    "imu/data_raw": LOCALIZER_INPUTS["imu"],
+    "camera_mount": "geometry_msgs/msg/TransformStamped",
     "ground_truth": POSE,
 }

@@ -30,7 +30,7 @@ class AutopilotNode(Shell):
         self._session = Session(self.read_settings(AutopilotSettings), self._log.fault)
         self._outputs = {
             topic: self.publisher(topic, topics.TYPES[topic], DEPTH)
-            for topic in ("imu", "gps", "airspeed", "pressure", "range", "gimbal")
+            for topic in ("imu", "imu/data_raw", "gps", "airspeed", "pressure", "range", "gimbal")
         }
         self._diagnostics = self.publisher("/diagnostics", topics.DIAGNOSTICS)
         self._localizer = f"{self.get_namespace().rstrip('/')}/localizer"

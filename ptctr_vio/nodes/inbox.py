@@ -12,7 +12,7 @@ from rclpy.subscription import Subscription
 
 from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.core.errors import BadMessage
-from ptctr_vio.core.measurements import Stamped
+from ptctr_vio.core.measurements import RawImu, Stamped
 from ptctr_vio.messages.decode import DECODERS
 from ptctr_vio.messages.topics import LOCALIZER_INPUTS, TYPES
 from ptctr_vio.nodes.runtime import Shell, input_qos, message_class
@@ -41,7 +41,11 @@ class Inbox:
         self._waiting, self._is_latched = 0, False
         self.received, self._is_lossless = 0, settings.reliable_inputs
         qos = input_qos(DEPTH, settings.reliable_inputs)
-        self._subscriptions = {topic: self._subscribe(topic, qos) for topic in LOCALIZER_INPUTS}
+        fast = input_qos(4 * DEPTH, settings.reliable_inputs)  # Two seconds at 1 kHz.
+        self._subscriptions = {
+            topic: self._subscribe(topic, fast if topic == RawImu.topic else qos)
+            for topic in LOCALIZER_INPUTS
+        }
         self._dozing = {each for name, each in self._subscriptions.items() if name != "landmarks"}
         self.hears_pictures = bool(settings.map or settings.uses_ground)
         if self.hears_pictures:

@@ -91,6 +91,8 @@ class LocalizerNode(Shell):
             self._advanced_s = monotonic()
         if topic == "imu" and self._localizer.attitude is not None:
             self._extrapolator.take_attitude(self._localizer.attitude)
+        if isinstance(sample, m.RawImu) and self._localizer.raw is not None:
+            self._extrapolator.take_rates(self._localizer.raw)
 
     def _publish(self, estimates: list[m.Estimate]) -> None:
         for estimate in estimates:

@@ -31,7 +31,6 @@ BATCH = DEPTH // 5  # Two batches may be under way, and both must fit in the loc
 CAREFUL_START = 30  # Messages sent one by one, while DDS may still be matching.
 CLOCK_EVERY_S = 0.01
 REPORT_S = 2.5  # After Ctrl-C.
-UNHEARD = m.Truth.topic, m.RawImu.topic  # By the localizer.
 
 
 class SimulatorNode(Shell):
@@ -95,7 +94,7 @@ class SimulatorNode(Shell):
 
     def _await_localizer(self) -> None:
         started_s = monotonic()
-        inputs = [output for topic, output in self._outputs.items() if topic not in UNHEARD]
+        inputs = [output for topic, output in self._outputs.items() if topic != m.Truth.topic]
         while not self.is_stopping:
             is_heard = all(output.get_subscription_count() for output in inputs)
             is_tracked = not self._render or self.count_subscribers("landmarks") > 1
@@ -120,7 +119,7 @@ class SimulatorNode(Shell):
             self._outputs[sample.topic].publish(encode(self._classes, sample))
             if isinstance(sample, m.Truth):
                 self._run.add_truth(sample)
-            elif sample.topic not in UNHEARD:
+            else:
                 self._hold_back(sample)
         self._recorder.await_received(self._sent)
         self._recorder.finish()

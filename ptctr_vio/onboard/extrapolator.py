@@ -1,16 +1,20 @@
 """Extrapolates the estimate between frames, and blends each correction in."""
 
+from collections import deque
 from dataclasses import replace
 from math import exp
 from typing import NamedTuple
 
-from ptctr_vio.core.measurements import SECOND, Attitude, Estimate
+import numpy as np
+
+from ptctr_vio.core.measurements import SECOND, Attitude, Estimate, RawImu
 from ptctr_vio.core.motion import Predictor
-from ptctr_vio.core.rotations import body_rates, product
+from ptctr_vio.core.rotations import body_rates, from_turn, product
 
 BLEND_S = 0.5  # The time constant in which a correction is taken up.
 # But no faster than this speed, or this share of the aircraft's: GPS may return 500 m away.
 SLEW_MPS, SLEW_SHARE = 5.0, 0.5
+KEPT_SAMPLES = 1000
 
 
 class Extrapolated(NamedTuple):
@@ -26,7 +30,7 @@ class Extrapolator:
         self._measured = 0  # The stamp of the last frame whose step was not a guess.
         self._attitude: Attitude | None = None
         self._rates, self._rate_variance = (0.0, 0.0, 0.0), 1.0
-        self._predictor = Predictor()
+        self._predictor, self._samples = Predictor(), deque[RawImu](maxlen=KEPT_SAMPLES)
         self._shown: int | None = None  # The stamp of the last output.
         self._lag, self._up_lag = 0j, 0.0  # That output, less the best estimate for its stamp.
 
@@ -55,6 +59,9 @@ class Extrapolator:
             self._rates = body_rates(last.world_from_body, attitude.world_from_body, dt)
             self._rate_variance = 1e-2
 
+    def take_rates(self, sample: RawImu) -> None:
+        self._samples.append(sample)
+
     def jump(self, frame: Estimate | None = None) -> None:
         """Go straight to the estimate: the position was set on purpose."""
         self._frame = frame or self._frame
@@ -78,11 +85,21 @@ class Extrapolator:
 
         state = self._carried(frame, stamp, self._lag, self._up_lag)
         if self._attitude is None or abs(stamp - self._attitude.stamp) >= SECOND:
-            return Extrapolated(state, (0.0, 0.0, 0.0), 1.0)
+            return self._by_gyro(frame, state)
         turned = product(frame.correction, self._attitude.world_from_body)
         return Extrapolated(
             replace(state, world_from_body=turned), self._rates, self._rate_variance
         )
+
+    def _by_gyro(self, frame: Estimate, state: Estimate) -> Extrapolated:
+        """Without a reported attitude, the samples since the frame turn it."""
+        since = [each for each in self._samples if frame.stamp < each.stamp <= state.stamp]
+        if not since:
+            return Extrapolated(state, (0.0, 0.0, 0.0), 1.0)
+        rates = np.array([each.rates for each in since]) - frame.gyro_bias
+        turn = np.diff([each.stamp for each in since], prepend=frame.stamp).dot(rates) / SECOND
+        turned = product(frame.world_from_body, from_turn(*turn.tolist()))
+        return Extrapolated(replace(state, world_from_body=turned), tuple(rates[-1].tolist()), 1e-4)
 
     def _carried(
         self, frame: Estimate, stamp: int, lag: complex = 0j, up_lag: float = 0.0

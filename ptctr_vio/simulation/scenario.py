@@ -15,13 +15,15 @@ BUILT_IN = {
     path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))
 }
 MAX_DURATION_S = 86_400.0
-OUTAGES = ("cloud", "camera", "altitude", "distance", "imu", "gimbal", "range", "airspeed", "gps")
+OUTAGES = ("cloud", "camera", "altitude", "distance", "imu", "raw_imu", "gimbal", "range")
+OUTAGES += ("airspeed", "gps")
 _OF_A_NUMBER = ("stuck", "jump", "drag", "scale")
 LIES = {
     "camera": ("stuck", "fixed", "flicker", "turned", "mirrored", "resized", "cropped", "binned"),
     "altitude": _OF_A_NUMBER,
     "distance": _OF_A_NUMBER,
     "imu": ("stuck", "jump", "drag", "tilt", "ned", "ned_named"),
+    "raw_imu": ("stuck", "jump", "scale", "degrees", "ned", "turned", "clipped"),
     "range": _OF_A_NUMBER,
     "airspeed": _OF_A_NUMBER,
     "gps": ("stuck", "jump", "drag"),

@@ -6,6 +6,7 @@ from dataclasses import replace
 from math import radians
 from typing import Any
 
+import numpy as np
 from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
@@ -41,6 +42,8 @@ def spoiler(lie: Lie, rng: Generator) -> Spoiler:
             return replace(base, fix=base.fix.moved(offset, base.altitude_m)) if by else base
         if isinstance(base, m.Attitude):
             return _turned(base, lie.kind, by)
+        if isinstance(base, m.RawImu):
+            return _misread(base, lie.kind, lie.size)
         name = "mps" if isinstance(base, m.Airspeed) else "metres"
         value = getattr(base, name)
         if lie.kind == "scale":
@@ -49,6 +52,20 @@ def spoiler(lie: Lie, rng: Generator) -> Spoiler:
         return replace(base, **{name: value + by})
 
     return spoil
+
+
+def _misread(sample: m.RawImu, kind: str, size: float) -> m.RawImu:
+    rates, force = np.array([sample.rates, sample.specific_force])
+    if kind in ("ned", "turned"):
+        turn = _FLU_FROM_FRD if kind == "ned" else Rotation.from_euler("Z", size, degrees=True)
+        rates, force = turn.apply([rates, force])
+    elif kind == "degrees":
+        rates = np.degrees(rates)
+    elif kind == "jump":
+        rates += radians(size)
+    elif kind != "stuck":
+        force = force * size if kind == "scale" else force.clip(-size, size)
+    return replace(sample, rates=tuple(rates.tolist()), specific_force=tuple(force.tolist()))
 
 
 def _turned(sample: m.Attitude, kind: str, degrees: float) -> m.Attitude:

@@ -19,7 +19,7 @@ from ptctr_vio.autopilot.vehicle import MAVLINK_RECEIVER, RECEIVER_TYPES
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import InputError
 
-KINDS = ["ATT", "BARO", "GPS", "GPS2", "GPA", "ARSP", "RFND", "MNT", "PARM"]
+KINDS = ["ATT", "IMU", "BARO", "GPS", "GPS2", "GPA", "ARSP", "RFND", "MNT", "PARM"]
 TOO_CLOSE, GOOD_RANGE = 2, 4
 
 
@@ -94,6 +94,10 @@ def _take(log: FlightLog, receivers: _Receivers, stamp: int, it: dict[str, Any])
     elif kind == "ATT":
         angles = radians(it["Roll"]), radians(it["Pitch"]), radians(it["Yaw"])
         log.add(readings.attitude_from_angles(stamp, angles))
+    elif kind == "IMU":
+        log.add(
+            readings.raw_imu(stamp, (it[part + axis] for part in ("Gyr", "Acc") for axis in "XYZ"))
+        )
     elif kind == "BARO":
         log.add(readings.pressure(stamp, it["Press"]))
     elif kind == "ARSP" and it.get("H", it.get("Health", 1)):

@@ -13,6 +13,7 @@ from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.geodesy import Fix, offsets
 from ptctr_vio.core.rotations import is_rotation
+from ptctr_vio.core.samples import SLOWEST
 from ptctr_vio.core.stamps import in_order, steadied
 
 S = TypeVar("S", bound=m.Stamped)
@@ -57,6 +58,9 @@ class FlightLog:
         """Put each topic in order, and say what was left out."""
         for topic, samples in self.topics.items():
             self.topics[topic] = self._tidied(samples)
+        raw = [each.stamp for each in self.of(m.RawImu)]
+        if len(raw) < 2 or np.median(np.diff(raw)) > SLOWEST:  # As in most telemetry logs.
+            self.topics.pop(m.RawImu.topic, None)
         self.warnings += [
             f"has {count:,} record{'s' * (count > 1)} {cause}, left out"
             for cause, count in (+self.left_out).items()
@@ -134,7 +138,8 @@ class FlightLog:
         self.left_out.update(
             {UNREADABLE: len(samples) - len(sound), WILD: len(sound) - len(ordered)}
         )
+        densest = 1 if samples and isinstance(samples[0], m.RawImu) else DENSEST  # Or they alias.
         for index in ordered:
-            if not kept or timely[index].stamp - kept[-1].stamp >= DENSEST:
+            if not kept or timely[index].stamp - kept[-1].stamp >= densest:
                 kept.append(timely[index])
         return kept

@@ -27,8 +27,9 @@ def read(path: Path) -> FlightLog:
                 arrival, recorders_offset = steady, recorded - steady
             if message.get_type() in _OURS and message.satellites_visible in fixes.SATELLITES:
                 telemetry.sent.append((message.lat, message.lon, message.satellites_visible))
-            elif sample := telemetry.read(message, arrival):
-                log.add(sample)
+            elif samples := telemetry.read(message, arrival):
+                for sample in samples:
+                    log.add(sample)
             elif message.get_type() == "SYSTEM_TIME" and message.time_unix_usec:
                 stamp = clock.stamp(message.time_boot_ms * MILLI, arrival)
                 if telemetry.is_followed(message):

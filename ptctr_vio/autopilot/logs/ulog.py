@@ -20,14 +20,15 @@ from ptctr_vio.core.errors import InputError
 # The topics that may hold each quantity, the best first.
 ATTITUDE, PRESSURE = ("vehicle_attitude",), ("vehicle_air_data", "sensor_baro")
 GPS, AIRSPEED, RANGE = ("vehicle_gps_position", "sensor_gps"), ("airspeed",), ("distance_sensor",)
-GIMBAL = ("gimbal_device_attitude_status",)
+GIMBAL, RAW = ("gimbal_device_attitude_status",), ("sensor_combined",)
+RAW_FIELDS = [f"{name}[{axis}]" for name in ("gyro_rad", "accelerometer_m_s2") for axis in range(3)]
 HEADER_BYTES = 16
 
 
 def read(path: Path) -> FlightLog:
     try:
         with contextlib.redirect_stdout(io.StringIO()):
-            ulog = ULog(str(path), [*ATTITUDE, *PRESSURE, *GPS, *AIRSPEED, *RANGE, *GIMBAL])
+            ulog = ULog(str(path), [*ATTITUDE, *PRESSURE, *GPS, *AIRSPEED, *RANGE, *GIMBAL, *RAW])
     except Exception as error:  # Damaged bytes can fail in any way.
         raise InputError(f"{path} is too damaged to read as a ULog") from error
     log = FlightLog(warnings=[CUT_OFF] * (ulog.file_corruption or _is_cut_off(path)))
@@ -41,6 +42,9 @@ def read(path: Path) -> FlightLog:
 def _take(log: FlightLog, ulog: Any) -> None:
     for stamp, it in _records(log, ulog, ATTITUDE):
         log.add(readings.attitude(stamp, _quaternion(it)))
+    for stamp, it in _records(log, ulog, RAW):  # Means, from before its filter's biases.
+        middle = stamp - min(round(it.get("gyro_integral_dt", 0)), 50_000) * MICRO // 2
+        log.add(readings.raw_imu(middle, (it[name] for name in RAW_FIELDS)))
     for stamp, it in _records(log, ulog, PRESSURE):
         log.add(readings.pressure(stamp, it.get("baro_pressure_pa", it.get("pressure", 0.0))))
     log.add_best_receiver(list(_fixes(log, topic)) for topic in _topics(ulog, GPS))

@@ -62,6 +62,7 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
             name: (_signed(i.sigmas), i.is_fused) for name, i in state.innovations.items()
         },
         place=_place(state, position, beyond),
+        gyro_bias=tuple(x.mean[at.GYRO_BIAS].tolist()),
         rejected=step.rejected.tolist() if step else (),
     )
 

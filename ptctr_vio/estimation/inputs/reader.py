@@ -15,6 +15,7 @@ class Moment(NamedTuple):
 
 class Reader:
     topics: tuple[str, ...] = ()  # The first of these to be used stays: they share no datum.
+    may_change = False  # Unless they need none.
     is_interpolated = True  # Otherwise a frame takes what has come since the last one.
     makes_frames = False  # Its stamps serve as the frames' while the camera is silent.
 

@@ -8,11 +8,12 @@ import numpy as np
 from ptctr_vio.core import samples
 from ptctr_vio.core.measurements import SECOND, Floats, RawImu, RawOnImu
 from ptctr_vio.core.motion import GRAVITY
+from ptctr_vio.core.samples import SLOWEST
 from ptctr_vio.estimation.inputs.orientation import RATE_REACH
 from ptctr_vio.estimation.inputs.reader import Moment, Reader
 from ptctr_vio.estimation.inputs.series import Series
 
-SLOWEST_S, LONGEST_GAP_S = 1.0 / 18.0, 0.35
+LONGEST_GAP_S = 0.35
 BEHIND = SECOND // 4  # The filter may yet move the last exposure back by this much.
 LEAST_NOISE = np.array([1e-4, 2e-3]) ** 2  # Physical: a good consumer part's, which filters hide.
 NOISE_GAIN, SHAKING = 0.1, 0.3  # A frame's share of the noise; and m/s^2 that any gyro would feel.
@@ -27,16 +28,20 @@ class Samples(NamedTuple):
 
 
 class SampleReader(Reader):
-    topics, makes_frames = (RawImu.topic, RawOnImu.topic), True
+    topics, may_change, makes_frames = (RawImu.topic, RawOnImu.topic), True, True
     _exposure: int | None = None
     _units: Floats | None = None
     _noise = np.zeros(2)
 
     def lacks(self, series: Series[RawImu], moment: Moment) -> bool:
-        return not series.covers(moment.exposure + RATE_REACH)
+        return series.interval <= SLOWEST and not series.covers(moment.exposure + RATE_REACH)
 
     def read(self, series: Series[RawImu], moment: Moment) -> Samples | None:
         since, self._exposure = self._exposure or moment.exposure, moment.exposure
+        if series.interval > 2 * SLOWEST:
+            if type(series.samples[0]) is RawImu and len(series.samples) > 2:
+                self.log.fault(RawImu.topic, "is too slow to be used: it needs 25 Hz")
+            return None
         heard = series.between(since - BEHIND, moment.exposure + RATE_REACH + series.interval)
         times = np.array([each.stamp - moment.stamp for each in heard]) / SECOND
         first_s, now_s = (since - moment.stamp) / SECOND, (moment.exposure - moment.stamp) / SECOND
@@ -45,7 +50,7 @@ class SampleReader(Reader):
             return None
         topic, interval_s = heard[0].topic, float(np.median(np.diff(times)))
         values = np.array([(*each.rates, *each.specific_force) for each in heard])
-        if interval_s > SLOWEST_S or not self._is_alive(topic, values):
+        if interval_s * SECOND > SLOWEST or not self._is_alive(topic, values):
             return None
         values *= self._mending(topic, values[:, 3:].mean(axis=0))
         shown = samples.white_noise(values, interval_s) if len(values) > 3 else self._noise

@@ -7,7 +7,7 @@ import numpy as np
 
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import BadMessage
-from ptctr_vio.core.rotations import from_ned, is_rotation, normalized
+from ptctr_vio.core.rotations import from_frd, from_ned, is_rotation, normalized
 from ptctr_vio.estimation.inputs.input_log import InputLog
 
 MAX_SPEED_MPS = 2000.0
@@ -19,7 +19,7 @@ def screened(sample: m.Stamped) -> m.Stamped:
         is_possible = hypot(*sample.rates) < 1e4 and hypot(*sample.specific_force) < 1e4
         _require(is_possible, "not finite, or beyond 10,000")
         if sample.is_ned:
-            rates, force = ((x, -y, -z) for x, y, z in (sample.rates, sample.specific_force))
+            rates, force = from_frd(sample.rates), from_frd(sample.specific_force)
             return replace(sample, rates=rates, specific_force=force, is_ned=False)
     elif isinstance(sample, m.Attitude):
         q = sample.world_from_body
@@ -27,9 +27,16 @@ def screened(sample: m.Stamped) -> m.Stamped:
             _require(is_rotation(q), "the quaternion is zero, not finite or far from unit length")
             sample = replace(sample, world_from_body=normalized(q))
         if sample.is_ned:
-            x, y, z = sample.body_rates or (0.0, 0.0, 0.0)
-            rotation, rates = from_ned(sample.world_from_body), sample.body_rates and (x, -y, -z)
-            return replace(sample, world_from_body=rotation, body_rates=rates, is_ned=False)
+            rotation = from_ned(sample.world_from_body)
+            rates = sample.body_rates and from_frd(sample.body_rates)
+            force = sample.specific_force and from_frd(sample.specific_force)
+            return replace(
+                sample,
+                world_from_body=rotation,
+                body_rates=rates,
+                specific_force=force,
+                is_ned=False,
+            )
     elif isinstance(sample, m.Altitude):
         _require(abs(sample.metres) < 1e5, "not finite, or beyond 100 km")
     elif isinstance(sample, m.Distance):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.core.measurements import SECOND, Landmarks, RawImu, Stamped
+from ptctr_vio.core.samples import SLOWEST
 from ptctr_vio.core.stamps import has_passed
 from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.input_log import InputLog
@@ -49,7 +50,9 @@ class Synchronizer:
     @property
     def _of_height(self) -> str | None:
         """The altimeter's topic. Raw samples will do without one."""
-        return self.sensors.topics.get("altitude") or self.sensors.topics.get(RawImu.topic)
+        raw = self.sensors.topics.get(RawImu.topic)
+        is_fast = raw and self.sensors.series[raw].interval <= SLOWEST
+        return self.sensors.topics.get("altitude", raw if is_fast else None)
 
     def missing(self) -> list[str]:
         """The inputs without which there can be no first frame."""

@@ -55,17 +55,17 @@ class History:
 
     def _relinearize(self) -> None:
         """The scale has just been found. Take the steps that led to it again, at their depths."""
-        depth_m, steps = self.state.x[at.DEPTH], 0
-        for state in list(self._states)[:0:-1]:
+        depth_m, steps, search = self.state.x[at.DEPTH], 0, self.state[Inertial].search
+        # Where the samples found it, they can now carry the steps that they found it by.
+        share, most = (search.depth[1], search.steps) if search and search.depth else (1.0, None)
+        for state in list(self._states)[:0:-1][:most]:
             # Before north was found, their course was wrong too.
             if state.seen is None or (steps and (state.is_scaled or self.state[North].found)):
                 break
             depth_m, steps = depth_m / state.seen.constraint.growth, steps + 1
         if not steps or isclose(self._epochs[-steps].depth_m, depth_m, rel_tol=NEAR):
             return
-        # Where the samples found it, they can now carry those steps too.
-        x, search = self._states[-1 - steps].x, self.state[Inertial].search
-        share = search.depth[1] if search and search.depth else 1.0
+        x = self._states[-1 - steps].x
         if x.variance(at.DEPTH) + (x[at.DEPTH] - depth_m) ** 2 > 0.5 * depth_m**2:
             (first, *others), seen = self._take_back(self._epochs[-steps].frame.stamp)
             first = first._replace(depth_m=depth_m, depth_share=share)

@@ -31,6 +31,7 @@ imu:
   heading_correlation_s: 120
   compass_error_deg: [2, 4]
   compass_swing_deg: 1.5
+raw_imu: {rate_hz: 100}
 range: {rate_hz: 10, noise_m: 0.3}
 airspeed: {rate_hz: 10, noise_mps: 0.5, scale_error: 0.04}
 gps: {rate_hz: 5, noise_m: 1.5, correlation_s: 60}

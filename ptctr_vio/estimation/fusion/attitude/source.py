@@ -109,7 +109,7 @@ class Attitude(Source):
         return self._compare_body(state)
 
     def _compare_body(self, state: State) -> Innovation | None:
-        """It shares the gyro, so only its slow part is news. The same far heading twice is a jump."""
+        """It shares the gyro, so only its slow part is news. A far heading twice is a jump."""
         if state.is_gyro_refused or not state.frame.body.is_own:
             return None
         x, now, (values, jacobian) = state.x, state.frame.body, carrier.against_report(state)
@@ -118,14 +118,18 @@ class Attitude(Source):
         sigmas = values / np.sqrt((jacobian.dot(x.covariance).dot(jacobian.T) + noise).diagonal())
         is_near = np.abs(sigmas) < JUMP_SIGMAS
         is_aligning = state[Standstill].is_resting(state)
-        if not is_near[2] and (is_aligning or abs(values[2] - self.heading) < SAME * abs(values[2])):
+        if not is_near[2] and (
+            is_aligning or abs(values[2] - self.heading) < SAME * abs(values[2])
+        ):
             x.walk(at.COMPASS, 100.0 * values[2] ** 2)
             is_near[2] = True
         self.heading = values.item(2)
         if is_near.any():
             x.correct_jointly(values[is_near], jacobian[is_near], noise[is_near][:, is_near])
         worst = float(np.abs(sigmas).max())
-        return None if is_aligning else Innovation(self.heading, sigmas.item(2), is_near[2], 1, worst)
+        return (
+            None if is_aligning else Innovation(self.heading, sigmas.item(2), is_near[2], 1, worst)
+        )
 
     def _fuse_report(self, state: State) -> Innovation | None:
         innovation = None

@@ -24,6 +24,7 @@ class Search(NamedTuple):
     covariances: Floats  # and their covariance, which all axes share.
     misfits: Floats = np.zeros(len(DEPTHS_M))
     grown: float = 1.0  # The depth, over that before the first step.
+    steps: int = 0
     count: float = -6.0  # The misfits' degrees of freedom.
 
     @staticmethod
@@ -37,13 +38,23 @@ class Search(NamedTuple):
         """``way`` is in depths. ``variances`` are its own, the velocity's and the offset's."""
         depths_m, row = DEPTHS_M * self.grown, np.array([dt, 0.5 * dt**2])
         covariances = self.covariances + np.diag(variances[1:])
-        spreads, misfits = covariances.dot(row), np.outer(depths_m, way) - sums[1] - row @ self.means
+        spreads, misfits = (
+            covariances.dot(row),
+            np.outer(depths_m, way) - sums[1] - row @ self.means,
+        )
         total = spreads.dot(row) + depths_m**2 * variances[0]
         gains, onward = spreads[..., None] / total[:, None, None], np.array([[1.0, dt], [0.0, 1.0]])
         means = onward @ (self.means + gains * misfits[:, None]) + [sums[0], np.zeros(3)]
         covariances = onward @ (covariances - gains * spreads[:, None]) @ onward.T
         summed = MEMORY * self.misfits + (misfits**2).sum(axis=1) / total
-        return Search(means, covariances, summed, self.grown * growth, MEMORY * self.count + 3.0)
+        return Search(
+            means,
+            covariances,
+            summed,
+            self.grown * growth,
+            self.steps + 1,
+            MEMORY * self.count + 3.0,
+        )
 
     @property
     def fits(self) -> bool:

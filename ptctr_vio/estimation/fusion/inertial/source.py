@@ -7,7 +7,7 @@ import numpy as np
 
 from ptctr_vio.core.measurements import Floats, RawImu
 from ptctr_vio.core.motion import GRAVITY
-from ptctr_vio.core.rotations import LEVEL_NORTH, product, turn_between, upright
+from ptctr_vio.core.rotations import LEVEL_NORTH, as_matrix, turn_between, upright
 from ptctr_vio.estimation.fusion import kinematics
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import carrier
@@ -21,6 +21,7 @@ from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.inertial import invariance, strapdown
 from ptctr_vio.estimation.fusion.inertial.scale import Search
 from ptctr_vio.estimation.fusion.source import Drift, Learned, Source, entry
+from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
 from ptctr_vio.estimation.fusion.sources.gps import Gps
 from ptctr_vio.estimation.fusion.sources.standstill import Standstill
 from ptctr_vio.estimation.fusion.state import Innovation, State
@@ -34,6 +35,9 @@ HUBER, REFUSED = 4.0, 10.0  # In sigmas, of three values at once.
 NOISE_GAIN, LEAST_SHARE, MOST_NOISE = 0.1, 0.01, np.array([0.005, 0.3]) ** 2
 # One sigma of a reported turn against the gyro's: in a second, and as a share of it.
 REPORTED, REPORTED_SHARE = radians(0.5), 0.05
+HIGHEST_M = 300.0  # Small aircraft fly below this.
+TILTED = 0.3  # The share of a lasting misfit that may be an error of tilt.
+AT_REST = radians(0.3) ** 2 * np.eye(3)  # Of the rates of an aircraft that stands.
 FLEX = 1e-4  # One sigma of the camera's turn on its mount, in radians.
 FAST_S, FIRST_SHARE = 0.015, 0.1  # Samples this fast alias little, so less of it is noise at first.
 
@@ -58,7 +62,7 @@ class Inertial(Source):
     search: Search | None = None
 
     def start(self, state: State) -> None:
-        """With the first samples, whenever they come. Without an attitude, gravity gives the tilt."""
+        """With the first samples. Without an attitude, gravity gives the tilt."""
         x, now = state.x, self.read(state)
         if now is None or not self.is_trusted(state):
             return
@@ -66,6 +70,9 @@ class Inertial(Source):
         x.add_noise(at.INERTIAL, np.diag(strapdown.PRIORS**2 * is_first))
         if is_first and np.ptp(now.times) < FAST_S * (len(now.times) - 1):
             self.factors = np.full(2, FIRST_SHARE)
+        if not state.dt and (altitude := Altimeter.read(state)) and 10.0 < altitude < HIGHEST_M:
+            # A guess, and no surer than the usual one: many count their altitude from take-off.
+            x.shift(at.DEPTH, altitude - x[at.DEPTH])
         if state.frame.body.grade is Grade.ASSUMED and not state.frame.orientation.is_gimbal:
             force = now.values[:, 3:].mean(axis=0)
             state.body = upright(state.body if state.dt else LEVEL_NORTH, force)
@@ -80,15 +87,16 @@ class Inertial(Source):
     def predict(self, state: State) -> None:
         """Set ``has_gyro`` and ``is_inertial``, where it has propagated the attitude and motion."""
         x, now, before = state.x, self.read(state), self.reading(state.earlier)
-        state.has_gyro = state.is_inertial = False
+        was_inertial, state.has_gyro, state.is_inertial = state.is_inertial, False, False
         self.sigmas, self.swept, first = None, None, state.body
         if now is None or not self.is_trusted(state):
-            return
+            return None
         if before is None or not x.variance(at.INERTIAL.start):
             return self.start(state)
         stated = state.settings.gyro_noise, state.settings.accelerometer_noise
         self.factors = self.factors.clip(
-            np.maximum(LEAST_NOISE / now.noise, LEAST_SHARE), np.maximum(MOST_NOISE / now.noise, 1.0)
+            np.maximum(LEAST_NOISE / now.noise, LEAST_SHARE),
+            np.maximum(MOST_NOISE / now.noise, 1.0),
         )
         learned = zip(stated, now.noise * self.factors, strict=True)
         self.noise = np.array([each if given is None else given**2 for given, each in learned])
@@ -97,7 +105,8 @@ class Inertial(Source):
         _stand_in(state, self.swept.turn_rate)
         # Metres fit neither the steps of a camera that has no scale, nor GPS without north.
         if keyframes.has_landmarks(state) and state[Camera].window.size:
-            state.is_inertial = state.is_scaled
+            is_roughly_known = was_inertial and x.variance(at.DEPTH) < (3.0 * x[at.DEPTH]) ** 2
+            state.is_inertial = state.is_scaled or is_roughly_known
         else:
             state.is_inertial = state[North].is_known or state[Gps].last_fix is None
         if state.is_inertial:
@@ -117,9 +126,15 @@ class Inertial(Source):
             invariance.note(state)
         if state.seen and carrier.is_fixed(state):
             self.sigmas = self._tie_camera(state, unreported)
+        elif not state.frame.body.is_own and state[Standstill].is_resting(state):
+            # Nothing else shows the bias about the vertical.
+            rows = np.eye(3, len(state.x), at.GYRO_BIAS.start)
+            state.x.correct_jointly(self.turn @ as_matrix(state.body) / state.dt, rows, AT_REST)
         if state.seen and state.is_inertial:
             self.sigmas = max(self._take_step(state), self.sigmas or 0.0)
-        is_searching = state.seen and not state.is_scaled and state[Camera].earlier is state.earlier
+        is_searching = (
+            state.seen and not state.is_inertial and state[Camera].earlier is state.earlier
+        )
         self.search = self._searched(state, self.swept) if is_searching else None
         if self.search and (found := self.search.depth):
             depth.expect(state, *found)
@@ -183,11 +198,18 @@ class Inertial(Source):
 
     def _take_step(self, state: State) -> float:
         """The picture was taken here, so VIEW is truly zero."""
-        x, misfit, rows = state.x, state.x.mean[at.VIEW].copy(), np.eye(3, len(state.x), at.VIEW_EAST)
+        x, misfit, rows = (
+            state.x,
+            state.x.mean[at.VIEW].copy(),
+            np.eye(3, len(state.x), at.VIEW_EAST),
+        )
         sigmas = _sigmas(misfit, x.covariance[at.VIEW, at.VIEW])
         excess = _excess(misfit, sigmas)
         if self.was_far:
             kinematics.disturb(state, 3.0 * excess / state.dt**2)
+            for axis in range(2):
+                tilts = dict.fromkeys((at.ATTITUDE.start + axis, at.TURN.start + axis), 1.0)
+                x.widen(tilts, excess.item(0) * (TILTED / GRAVITY / state.dt**2) ** 2)
         x.correct_jointly(-misfit, rows, excess * (not self.was_far) + 1e-12 * np.eye(3))
         for index in range(at.VIEW.start, at.VIEW.stop):
             x.reset(index, 0.0, 0.0)

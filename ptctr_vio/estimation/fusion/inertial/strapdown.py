@@ -66,7 +66,7 @@ def turn(state: State, before: Samples, now: Samples, noise: Floats) -> Swept:
 
 
 def move(state: State, swept: Swept) -> None:
-    """Propagate the motion. Only a clear acceleration shows the scale, or noise would enlarge it."""
+    """Propagate the motion. Only a clear acceleration shows the scale: noise would enlarge it."""
     x, dt, sums, rows = state.x, state.dt, swept.sums, swept.rows.copy()
     variance = swept.variances.item(1)
     unsure = np.vdot(rows[0].dot(x.covariance), rows[0]) + 3.0 * variance

@@ -6,6 +6,7 @@ from math import cos, hypot, inf, radians, sqrt
 from ptctr_vio.core.measurements import SECOND, Quaternion
 from ptctr_vio.core.rotations import as_matrix, turn_between
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.source import Source
 from ptctr_vio.estimation.fusion.sources.air_data import Airspeed
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
@@ -32,7 +33,7 @@ class Standstill(Source):
     checked_at: int = -(2**62)  # The last frame with GPS, or with the ground in view.
 
     def start(self, state: State) -> None:
-        self.ground_m, self.rested_until = Altimeter.read(state), state.frame.stamp
+        self.ground_m, self.rested_until = _altitude_m(state), state.frame.stamp
         self.attitude = state.frame.body.world_from_body
 
     def fuse(self, state: State, is_trusted: bool) -> None:
@@ -42,8 +43,10 @@ class Standstill(Source):
             x, may_creep = state.x, not self.is_resting(state) or state.dt > 1.0
             for axis in range(3):
                 step_m = CREEP_MPS * state.dt * (axis == 2 or may_creep)
+                # Raw samples also learn their tilt from it. A lift-off begins with a steady one.
+                only = None if state.is_inertial and axis < 2 and not may_creep else at.KINEMATICS
                 for index, sigma in (at.STEP_EAST + axis, step_m), (at.VELOCITY_EAST + axis, 0.1):
-                    x.correct(x.residual(-x[index], {index: 1.0}, sigma**2), at.KINEMATICS)
+                    x.correct(x.residual(-x[index], {index: 1.0}, sigma**2), only)
 
     def unchecked_s(self, state: State) -> float:
         return (state.frame.stamp - self.checked_at) / SECOND
@@ -64,9 +67,10 @@ class Standstill(Source):
         return self.is_standing(state) or self.is_resting(state)
 
     def _note_ground(self, state: State) -> None:
-        x, altitude_m = state.x, Altimeter.read(state)
+        x, altitude_m = state.x, _altitude_m(state)
         if state.seen and state.is_scaled:
             is_landing = x[at.DEPTH] < LANDING_M and abs(state.step) < 3.0 * CREEP_MPS * state.dt
+            is_landing &= not state[Camera].axes
             self.ground_m = (
                 altitude_m - x[at.DEPTH] if is_landing and altitude_m is not None else None
             )
@@ -88,9 +92,15 @@ class Standstill(Source):
         return self.attitude is not None and self._height_m(state) < LIFTED_M
 
     def _height_m(self, state: State) -> float:
-        if self.ground_m is None or (altitude_m := Altimeter.read(state)) is None:
+        if self.ground_m is None or (altitude_m := _altitude_m(state)) is None:
             return inf
         return abs(altitude_m - self.ground_m)
+
+
+def _altitude_m(state: State) -> float | None:
+    """Without an altimeter, raw samples give the height."""
+    has_none = not state[Altimeter].has_datum and Altimeter.read(state) is None
+    return state.x[at.UP] if has_none else Altimeter.read(state)
 
 
 def has_lifted_off(state: State) -> bool:
