@@ -82,5 +82,10 @@ def fixed_share(run: Run) -> float:
     return tries.get("fused", 0) / max(sum(tries.values()), 1)
 
 
+def turned(track: Points, truth: Points) -> Points:
+    """The errors that are left after the best turn about zero."""
+    return track * np.exp(1j * np.angle(np.vdot(track, truth))) - truth
+
+
 def rms(values: Any) -> float:
     return float(np.sqrt(np.mean(np.square(values))))

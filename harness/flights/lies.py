@@ -24,6 +24,7 @@ FLIGHTS = {
     "field": {"motion": {"turn_every_s": 60}},
 }
 TOPICS = {"camera": ("landmarks", "camera_info"), "distance": ("imu_distance",)}
+TOPICS["raw_imu"] = (m.RawImu.topic,)
 ROUTINE = ("empty", "missing at a frame")
 
 
@@ -35,7 +36,10 @@ class Fault(NamedTuple):
     start_s: float = ONSET_S
 
     def applies_to(self, scenario: str) -> bool:
-        return self.of not in {"drone": ("distance",), "field": ("airspeed", "gps")}[scenario]
+        return (
+            self.of
+            not in {"drone": ("distance",), "field": ("airspeed", "gps", "raw_imu")}[scenario]
+        )
 
 
 FAULTS = [
@@ -62,6 +66,14 @@ FAULTS = [
     Fault("imu", "ned_named", 0, "north-east-down, so named", 0),
     Fault("imu", "ned", 0, "north-east-down, unnamed", 0),
     Fault("imu", "jump", -90, "zero yaw at north", 0),
+    Fault("raw_imu", "stuck", 0, "stuck"),
+    Fault("raw_imu", "scale", 0, "its accelerations are zeros"),
+    Fault("raw_imu", "jump", 3, "its rates jump by 3° a second"),
+    Fault("raw_imu", "clipped", 10, "clipped at 10 m/s²"),
+    Fault("raw_imu", "scale", 1 / 9.81, "in g", 0),
+    Fault("raw_imu", "degrees", 0, "in degrees", 0),
+    Fault("raw_imu", "ned", 0, "forward-right-down, unnamed", 0),
+    Fault("raw_imu", "turned", 90, "turned by a quarter", 0),
     Fault("distance", "stuck", 0, "stuck"),
     Fault("distance", "scale", 1.1, "counts 10% more"),
     Fault("distance", "scale", 3.281, "in feet", 0),

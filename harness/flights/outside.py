@@ -70,9 +70,9 @@ def copter_samples(seed: int, rate_hz: float) -> list[m.Stamped]:
 
 def _raw(flight: Any, seed: int, rate_hz: float) -> list[m.Stamped]:
     columns = (each.tolist() for each in independent("inertial").samples(flight, seed, rate_hz))
+    start = independent("drone").EPOCH_NS
     return [
-        m.RawImu(independent_start + round(t * m.SECOND), tuple(rates), tuple(force))
-        for independent_start in [independent("drone").EPOCH_NS]
+        m.RawImu(start + round(t * m.SECOND), tuple(rates), tuple(force))
         for t, rates, force in zip(*columns, strict=True)
     ]
 

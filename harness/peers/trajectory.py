@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.scoring import in_world, rms
+from harness.scoring import in_world, rms, turned
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.measurements import SECOND, Truth
 from ptctr_vio.evaluation.metrics import compare
@@ -53,15 +53,14 @@ def score(estimate: Path, recording: Path) -> Result:
         raise InputError(f"the stamps of {estimate} do not overlap the recording's truth")
 
     truth = errors.truth - errors.truth[0]
-    track = truth + errors.error
-    turned = np.abs(track * np.exp(1j * np.angle(np.vdot(track, truth))) - truth)
+    left_m = np.abs(turned(truth + errors.error, truth))
     gaps = np.diff(run.frames.stamps[errors.frames]).clip(0, LONGEST_GAP)
     covered = gaps.sum() / np.ptp(run.truth.stamps)
     shifted = in_world(run)
     return Result(
         shifted.rms_m,
-        rms(turned),
-        float(turned.max()),
+        rms(left_m),
+        float(left_m.max()),
         shifted.within_3_sigma if covariances.exists() else nan,
-        bool(covered < LEAST_COVERED or turned.max() > LOST_SHARE * errors.flown_m[-1]),
+        bool(covered < LEAST_COVERED or left_m.max() > LOST_SHARE * errors.flown_m[-1]),
     )

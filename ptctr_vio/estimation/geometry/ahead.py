@@ -10,9 +10,12 @@ from ptctr_vio.estimation.geometry.frame_system import StepSolver
 from ptctr_vio.estimation.geometry.msckf import SHARED
 from ptctr_vio.estimation.geometry.pose import UNAIDED, Guess
 from ptctr_vio.estimation.geometry.step import Known, Step
+from ptctr_vio.estimation.geometry.triangulation import Plane
 from ptctr_vio.estimation.geometry.window import Window
 
-RELIEF = 0.7  # One sigma of an inverse depth. Physical: a view from the floor to the far wall.
+# One sigma of an inverse depth: physical, for a view from the floor to the far wall. Among such
+# depths even a small parallax counts.
+SCENE = 0.7, 3.0
 
 
 def measure(
@@ -24,7 +27,9 @@ def measure(
     variances = guess.variances[0], *[max(guess.variances[1:])] * 3
     rotation = product(axes, guess.world_from_camera)
     guess = Guess(rotation, complex(east, north), up, variances, guess.way_variance)
-    known = known._replace(offsets=known.offsets @ a.T, ground=known.ground._replace(relief=RELIEF))
+    known = known._replace(
+        offsets=known.offsets @ a.T, ground=Plane(0j, known.ground.level, *SCENE)
+    )
     step = geometry.measure(views._replace(rotations=a @ views.rotations), known, guess, *others)
     if step is None:
         return None

@@ -24,6 +24,7 @@ class Plane(NamedTuple):
     slope: complex = 0j
     level: float = 0.0  # The inverse depth amid the landmarks, less 1.
     relief: float = RELIEF
+    least_parallax: float = LEAST_PARALLAX
 
     def inverse_depths(self, slopes: Points) -> Floats:
         rises = (slopes * self.slope.conjugate()).real
@@ -47,7 +48,7 @@ def triangulate(
     views: Window, points: Points, offsets: Floats, ground: Plane, noise: float
 ) -> Cloud:
     """Least squares on slope - inverse_depth * lever = the ray's own slope, for every view."""
-    least, prior = (LEAST_PARALLAX * noise) ** 2, (noise / ground.relief) ** 2
+    least, prior = (ground.least_parallax * noise) ** 2, (noise / ground.relief) ** 2
     means, moments = regress(points, views.seen, views.rotations, offsets, least)
     slope, lever, weight, parallax, pull = means[0], means[1], moments[0], moments[1], moments[2]
     inverse_depths = (prior * ground.inverse_depths(slope) - pull) / (prior + parallax)

@@ -16,13 +16,14 @@ from ptctr_vio.estimation.inputs.series import Series
 LONGEST_GAP_S = 0.35
 BEHIND = SECOND // 4  # The filter may yet move the last exposure back by this much.
 LEAST_NOISE = np.array([1e-4, 2e-3]) ** 2  # Physical: a good consumer part's, which filters hide.
-NOISE_GAIN, SHAKING = 0.1, 0.3  # A frame's share of the noise; and m/s^2 that any gyro would feel.
+NOISE_GAIN, JOLT = 0.1, 10.0  # A frame's share of the noise, which counts up to this many times.
+SHAKING = 0.3  # In m/s^2. Any gyro would feel more.
 
 
 class Samples(NamedTuple):
     times: Floats  # In seconds from the frame's stamp.
     values: Floats
-    now: Floats  # Their mean about the exposure.
+    ends: Floats  # Their means about the last exposure, and about this one.
     noise: Floats  # The variance that the integrals of a rate and a force gain in a second,
     missed: Floats  # and that they have gained in this frame from lost and clipped samples.
 
@@ -54,12 +55,14 @@ class SampleReader(Reader):
             return None
         values *= self._mending(topic, values[:, 3:].mean(axis=0))
         shown = samples.white_noise(values, interval_s) if len(values) > 3 else self._noise
-        self._noise = self._noise + (shown - self._noise) * (NOISE_GAIN if self._noise[1] else 1.0)
+        usual = np.minimum(shown, JOLT * np.maximum(self._noise, LEAST_NOISE)) - self._noise
+        self._noise = self._noise + NOISE_GAIN * usual if self._noise[1] else shown
         if (clipped := samples.clipped(values, interval_s)).any():
             self.log.fault(topic, "is clipped: damp the part's mount")
-        now = samples.mean(times, values, now_s - RATE_REACH / SECOND, now_s + RATE_REACH / SECOND)
+        reach_s = RATE_REACH / SECOND
+        ends = [samples.mean(times, values, at - reach_s, at + reach_s) for at in (first_s, now_s)]
         noise = np.maximum(np.maximum(self._noise, 0.5 * shown), LEAST_NOISE)
-        return Samples(times, values, now, noise, samples.lost(intervals) + clipped)
+        return Samples(times, values, np.array(ends), noise, samples.lost(intervals) + clipped)
 
     def _is_alive(self, topic: str, values: Floats) -> bool:
         """A part that has never had noise may be a simulator's, at rest."""

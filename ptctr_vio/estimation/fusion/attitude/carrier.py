@@ -59,8 +59,10 @@ def is_rigid(state: State) -> bool:
 
 
 def is_fixed(state: State) -> bool:
-    """The gyro carries the camera, as far as is known."""
-    return state.has_gyro and not (state.frame.orientation.is_gimbal or is_stabilised(state))
+    """The gyro carries the camera. Beside a reported attitude, that waits until it has shown."""
+    now = state.frame.orientation
+    is_on_body = is_rigid(state) if now.is_own else not is_stabilised(state)
+    return state.has_gyro and is_on_body and not now.is_gimbal
 
 
 def guess(state: State, is_trusted: bool) -> tuple[Quaternion, tuple[float, float]]:

@@ -9,6 +9,8 @@ from ptctr_vio.core.rotations import as_matrix, from_turn, product
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude.carrier import Carrier
 from ptctr_vio.estimation.fusion.camera import keyframes
+from ptctr_vio.estimation.fusion.inertial import invariance
+from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.inputs.frame import Grade
 from ptctr_vio.places.camera_pose import FoundNorth
@@ -38,8 +40,9 @@ def lost_way_m(state: State) -> float:
     """The way that may have run in any direction."""
     north, grade = state[North], state.frame.orientation.grade
     is_assumed = grade is Grade.ASSUMED and not state[Carrier].is_refuted
-    is_assumed |= not state.frame.body.is_own and state.x.variance(at.GYRO_BIAS.start) > 0.0
-    # Without an attitude or GPS, the world frame's north is the first run's first nose.
+    is_assumed |= not (state[Altimeter].has_datum or state.anchor or state.frame.body.is_own)
+    # Without an attitude or GPS, the world frame's north is the first run's first nose: where the
+    # body is level and steady, and where there are only pictures and raw samples.
     is_defined = is_assumed and not state.x.variance(at.GPS_DATUM) and north.earlier_way_m is None
     is_lost = not (north.is_known or is_defined)
     return (north.earlier_way_m or 0.0) + abs(state.position - state.placed_at) * is_lost
@@ -96,3 +99,4 @@ def turn_world(state: State, angle: float, sigma: float) -> None:
     headings |= {at.VELOCITY_EAST: across.real, at.VELOCITY_NORTH: across.imag}
     x.widen({at.EAST: aside.real, at.NORTH: aside.imag, **headings}, sigma**2)
     x.shift(at.COMPASS, angle)
+    invariance.note(state)

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ptctr_vio.camera.lens import Lens, Optics
+from ptctr_vio.camera.projection import body_from_camera
 from ptctr_vio.core.measurements import Floats, Landmarks, Quaternion
 from ptctr_vio.core.rotations import (
     IDENTITY,
@@ -32,8 +33,9 @@ from ptctr_vio.estimation.inputs.frame import Frame
 MAX_KEYFRAMES = 8
 CLEAR_ZOOM, MAX_ZOOM = 0.05, 2.0  # Tracks creep as their patches grow or shrink.
 SLOPE_MEMORY = 2.0  # The depths over which the ground's slope stays alike.
-# It looks ahead from this cosine of its angle from straight down, until it is back at that one.
-AHEAD, DOWN_AGAIN = 0.45, 0.7
+# Cosines from straight down. It looks ahead if it is mounted so, or from when it is turned to the
+# second until it is back at the third.
+AHEAD, LEVEL, DOWN_AGAIN = 0.42, 0.1, 0.7
 BARRELS, RIM_LIMIT = (-0.15, 0.8), 0.3
 
 
@@ -61,8 +63,9 @@ def choose_axes(state: State) -> None:
     """Only a gyro says surely that it looks ahead. Otherwise the attitude is more likely wrong."""
     camera = state[Camera]
     axis = as_matrix(camera.rotation)[:, 2]
-    is_ahead = -axis[2] < (DOWN_AGAIN if camera.axes else AHEAD) and (state.has_gyro or camera.axes)
-    camera.axes = upright(IDENTITY, -axis) if is_ahead else None
+    stated = as_matrix(body_from_camera(state.settings.camera_mount_deg))[2, 2]
+    is_ahead = -stated < AHEAD or -axis[2] < (DOWN_AGAIN if camera.axes else LEVEL)
+    camera.axes = upright(IDENTITY, -axis) if is_ahead and (state.has_gyro or camera.axes) else None
 
 
 def upward(state: State) -> Floats:

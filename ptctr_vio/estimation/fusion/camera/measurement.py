@@ -48,18 +48,16 @@ def measure(state: State, epoch: Epoch, of_scale: Sequence[type[Source]]) -> Non
     step = epoch.seen or _fit(state, lens, dt)
     camera.shared = step.shared if step else camera.shared
 
-    # One fit that refutes the gyro is more likely of wrong matches.
-    if step and carrier.is_fixed(state):
+    # Among depths of any size, one fit that refutes the gyro has more likely gone astray.
+    if step and camera.axes and carrier.is_fixed(state):
         was_aided, camera.is_aided = camera.is_aided, step.fit.is_aided
         step = None if was_aided > camera.is_aided else step
 
     # Tracks that have lasted are believed, unless the airspeed can stand in for them.
-    if step and (Airspeed.is_measured(state) or not camera.has_carried_depth):
+    if step and (state.is_inertial or Airspeed.is_measured(state) or not camera.has_carried_depth):
         camera.refusals += (is_backwards := _is_backwards(state, step, dt))
         step = None if is_backwards and camera.refusals <= MOST_REFUSALS else step
-    if step and state.is_inertial:  # The samples' own step gives the depth.
-        camera.has_carried_depth = True
-    elif step and not camera.has_carried_depth:
+    if step and not camera.has_carried_depth:
         is_measured = any(kind.read(state) and kind.is_trusted(state) for kind in of_scale)
         camera.has_carried_depth = not _doubt_depth(state, step, dt, is_measured)
     if step:
@@ -113,7 +111,7 @@ def _guess(state: State) -> Guess:
     rotation, (tilt, heading) = carrier.guess(state, Attitude.is_trusted(state))
     before, now = Altimeter.reading(state[Camera].frame), Altimeter.read(state)
     climb, variance = 0.0, 1.0
-    if state.is_inertial:
+    if state.is_inertial and state[Camera].has_carried_depth:
         way, rows = -x.mean[at.VIEW] / depth_m, np.eye(3, len(x), at.VIEW_EAST) / depth_m
         rows[:, at.DEPTH] = way / depth_m
         variance = np.vdot(rows.dot(x.covariance), rows) + LOOSE**2 * way.dot(way) + LEAST_WAY**2
@@ -134,7 +132,8 @@ def _least_way_m(state: State) -> float:
 def _is_backwards(state: State, step: Step, dt: float) -> bool:
     """No aircraft brakes so fast, so the wrong rows of a pattern were matched, as in an orchard."""
     is_against = (step.way * state.x.pair(at.VIEW_EAST).conjugate()).real > 0.0
-    return is_against and step.is_moving and _least_way_m(state) > MAX_ACCELERATION * dt**2
+    braked_m = MAX_ACCELERATION * dt**2 * (not state.is_inertial)
+    return is_against and step.is_moving and _least_way_m(state) > braked_m
 
 
 def _doubt_depth(state: State, step: Step, dt: float, is_measured: bool) -> bool:
@@ -149,7 +148,9 @@ def _doubt_depth(state: State, step: Step, dt: float, is_measured: bool) -> bool
     is_impossible = (
         abs(misfit.sigmas) > GATE and abs(misfit.value) > MAX_ACCELERATION * unseen_s * dt
     )
-    if is_impossible or (abs(misfit.sigmas) > CLEAR and Airspeed.is_measured(state)):
+    if state.is_inertial:  # The samples' own step settles it.
+        x.walk(at.DEPTH, size_m**2)
+    elif is_impossible or (abs(misfit.sigmas) > CLEAR and Airspeed.is_measured(state)):
         x.walk(at.DEPTH, 100.0 * size_m**2)
         x.correct(_length_misfit(state, step, dt))
     elif is_measured:  # A source of scale settles it.
@@ -159,7 +160,7 @@ def _doubt_depth(state: State, step: Step, dt: float, is_measured: bool) -> bool
     ):  # It may only have braked, which must not cost the whole scale.
         x.walk(at.DEPTH, (min(size_m, x[at.DEPTH]) / CLEAR) ** 2)
     state.note_scale()
-    return abs(misfit.sigmas) > CLEAR
+    return abs(misfit.sigmas) > CLEAR and not state.is_inertial
 
 
 def _length_misfit(state: State, step: Step, dt: float) -> Residual:

@@ -1,6 +1,6 @@
 """The update by a measured step, whose view becomes the one that the keyframes are relative to."""
 
-from math import exp, sqrt
+from math import exp, hypot, sqrt
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -25,7 +25,7 @@ from ptctr_vio.estimation.geometry.step import Step
 GUESS_SHARE = 0.01
 CLEAR_CLIMB = 5.0  # In sigmas.
 AHEAD_CREEP = 4.0  # Of the scale, where the tracker's one plane fits no scene. Fitted, to EuRoC.
-AHEAD_LEVEL = 0.2  # One sigma by which a view ahead comes nearer in a frame, as a share.
+AHEAD_LEVEL = 0.5  # One sigma of how much nearer a view is after a depth or a radian.
 # Tracks creep together, which no number of them averages out. So a keyframe adds these multiples
 # of the pixel noise to the scale, the attitude and the position. Fitted, to the yardstick.
 SCALE_CREEP, TURN_CREEP, SHIFT_CREEP = 1.0, 0.5, 0.5
@@ -41,7 +41,8 @@ def update(state: State) -> None:
 
     # Add the new view's pose to the state, with what its landmarks say of all the others.
     flown = sqrt(step.fit.offset.dot(step.fit.offset))
-    x.walk(at.LEVEL, AHEAD_LEVEL**2 if camera.axes else ground_variance(flown, 1.0))
+    swept = flown + hypot(*turn_between(camera.rotation, step.fit.world_from_camera))
+    x.walk(at.LEVEL, AHEAD_LEVEL**2 * swept if camera.axes else ground_variance(flown, 1.0))
     growth = _add_view(state, step)
     camera.window, camera.noise = step.views, step.fit.noise
     rotation = product(from_turn(*keyframes.fold_turns(state)[-1]), step.fit.world_from_camera)

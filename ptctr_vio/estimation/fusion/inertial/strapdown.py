@@ -15,7 +15,7 @@ import numpy as np
 from ptctr_vio.core import samples
 from ptctr_vio.core.measurements import Floats
 from ptctr_vio.core.motion import GRAVITY
-from ptctr_vio.core.rotations import Vector, as_matrix, cross_matrix, from_matrix
+from ptctr_vio.core.rotations import Vector, as_matrix, cross_matrix, from_matrix, turn_between
 from ptctr_vio.estimation.fusion import kinematics
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion._strapdown import integrate
@@ -34,6 +34,7 @@ _UP = np.array([0.0, 0.0, GRAVITY])
 class Swept(NamedTuple):
     """What the samples add in one frame, about the world's axes."""
 
+    turn: Floats
     turn_rate: Vector  # At its end.
     sums: Floats  # To the velocity and to the step.
     arm: Floats  # To the camera's way, by its lever.
@@ -41,11 +42,11 @@ class Swept(NamedTuple):
     variances: Floats  # That their noise gives the turn and the velocity.
 
 
-def turn(state: State, before: Samples, now: Samples, noise: Floats) -> Swept:
+def turn(state: State, now: Samples, noise: Floats) -> Swept:
     """Propagate the attitude. The derivatives are by the state as it then is."""
     x, dt, first = state.x, state.dt, as_matrix(state.body)
     steps, values = samples.means(now.times, now.values, x[at.TIME_OFFSET] - dt, x[at.TIME_OFFSET])
-    values = corrected(state, np.concatenate([values, [before.now, now.now]]))
+    values = corrected(state, np.concatenate([values, now.ends]))
     last, sums, by_part = integrate(steps, values[:, :3], values[:, 3:], first)
     (w0, f0), (w1, f1) = values[-2].reshape(2, 3) @ first.T, values[-1].reshape(2, 3) @ last.T
     of_turn, rows, levers = np.zeros((3, len(x))), np.zeros((3, 3, len(x))), cross_matrix(sums)
@@ -59,10 +60,11 @@ def turn(state: State, before: Samples, now: Samples, noise: Floats) -> Swept:
     sizes = np.square([steps.dot(values[:-2, :3]), sums[0]]).sum(axis=1)
     variances = noise * dt + now.missed + SKEW**2 * sizes / min(dt, 1.0)
     variances[1] += (GRAVITY * dt) ** 2 * variances[0] / 3.0
-    of_turn[:, at.ATTITUDE], state.body = np.eye(3), from_matrix(last)
+    of_turn[:, at.ATTITUDE], before, state.body = np.eye(3), state.body, from_matrix(last)
     x.redefine(at.ATTITUDE, np.zeros(3), of_turn, variances[0] * np.eye(3))
     x.add_noise(at.INERTIAL, np.diag(WALKS**2 * dt))
-    return Swept(tuple(w1.tolist()), sums, (last - first).dot(lever), rows, variances)
+    turned = np.array(turn_between(before, state.body))
+    return Swept(turned, tuple(w1.tolist()), sums, (last - first).dot(lever), rows, variances)
 
 
 def move(state: State, swept: Swept) -> None:
