@@ -13,9 +13,10 @@ from harness.flights import inertial, outside
 from harness.flights.denied import Case, outcome
 from harness.folders import SHARED
 from harness.scoring import Score, joined, rms
+from ptctr_vio.core.measurements import Jpeg
 
 RATES_HZ = 0, 25, 50, 100, 200
-STRAIGHT_S, TURN_S = 270.0, 420.0  # The independent wing flies straight between these.
+STRAIGHT_S = 270.0  # From then, the independent wing flies straight for 150 s.
 
 
 def run() -> Iterator[str]:
@@ -62,29 +63,27 @@ def _corners(pool: Any) -> str:
     return table("A corner in 10 s without sight", header, rows)
 
 
-def _bare(seed: int, since_s: float, until_s: float, datum_m: float) -> tuple[Score, float]:
-    return inertial.facing_truth(inertial.bare_wing(seed, since_s, until_s, datum_m))
+def _bare(*options: Any) -> tuple[np.ndarray, Score]:
+    return inertial.facing_truth(inertial.bare_wing(*options))
 
 
 def _wings(pool: Any) -> str:
     flights = {
-        "30 minutes": (0.0, 1800.0, 0.0),
-        "10 minutes": (0.0, 600.0, 0.0),
-        "10 minutes, altitude above the sea": (0.0, 600.0, 420.0),
+        "30 minutes": (0.0, 1800.0),
+        "10 minutes": (0.0, 600.0),
+        "10 minutes, with no attitude": (0.0, 600.0, 0.0, ("imu",)),
+        "10 minutes, with altitude above the sea": (0.0, 600.0, 420.0),
         "The same, straight for its first 150 s": (STRAIGHT_S, STRAIGHT_S + 600.0, 420.0),
     }
     rows = []
     for name, options in flights.items():
         flown = pool.starmap(_bare, [(seed, *options) for seed in range(seeds(10))], 1)
-        shares = np.array([(it.rms_m, it.errors_m[-1]) / np.float64(way) for it, way in flown])
-        cells = (
-            f"{each:.2%}" for each in (rms(shares[:, 0]), rms(shares[:, 1]), shares[:, 1].max())
-        )
-        rows.append([name, len(flown), *cells, *_consistency(joined([it for it, _ in flown]))])
+        shares, scores = zip(*flown, strict=True)
+        finals = [each[-1] for each in shares]
+        cells = (f"{each:.2%}" for each in (rms(np.hstack(shares)), rms(finals), max(finals)))
+        rows.append([name, len(flown), *cells, *_consistency(joined(scores))])
     header = ["Flight", "Runs", "RMS", "Final", "Worst final", "Within 3σ", "NEES"]
-    return table(
-        "A wing with a camera, a barometer and samples, as shares of its way", header, rows
-    )
+    return table("A wing with a barometer and no GPS, as shares of its way", header, rows)
 
 
 def _rates(pool: Any) -> str:
@@ -105,12 +104,13 @@ def _rates(pool: Any) -> str:
 
 
 def _at(case: Case, rate_hz: float) -> Case:
+    """Without its pictures, so that no remembered ground hides the difference."""
     seed, option = case.samples.args
     if case.samples.func is outside.wing:
         raw = partial(outside.wing_samples, seed, option, rate_hz)
     else:
         raw = partial(outside.copter_samples, seed, rate_hz)
-    return case._replace(raw=raw) if rate_hz else case
+    return case._replace(raw=raw if rate_hz else list, absent=(*case.absent, Jpeg.topic))
 
 
 def _consistency(score: Score) -> tuple[str, str]:

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from copy import deepcopy
 from dataclasses import replace
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -99,31 +100,35 @@ def blind_independent_corner(seed: int, rate_hz: float) -> tuple[float, Score]:
     return _growth(fly(_between(samples, 0.0, since_s + 2 * BLIND_S)), since_s)
 
 
-def bare_wing(seed: int, since_s: float = 0.0, until_s: float = 600.0, datum_m: float = 0.0) -> Run:
-    """The independent wing, with a camera, a barometer and samples alone."""
+def bare_wing(
+    seed: int,
+    since_s: float = 0.0,
+    until_s: float = 600.0,
+    datum_m: float = 0.0,
+    absent: tuple[str, ...] = (),
+) -> Run:
+    """The independent wing, with no GPS, range or airspeed."""
     samples = [
         replace(each, metres=each.metres + datum_m) if isinstance(each, m.Altitude) else each
         for each in outside.wing(seed, False) + outside.wing_samples(seed, False, 200)
-        if each.topic not in ("gps", "range", "airspeed", "imu")
+        if each.topic not in ("gps", "range", "airspeed", *absent)
     ]
     info = next(each for each in samples if isinstance(each, m.CameraInfo))
     return fly([info, *_between(samples, since_s, until_s)])
 
 
-def facing_truth(run: Run) -> tuple[Score, float]:
-    """Turned about its start as fits best, since it has no north; and the metres flown."""
-    errors, score = compare(run), in_world(run)
+def facing_truth(run: Run) -> tuple[m.Floats, Score]:
+    """Its errors after the best turn about its start, as shares of its way; and its plain score."""
+    errors = compare(run)
     truth = errors.truth - errors.truth[0]
-    track = truth + errors.error
-    own_axes = turned(truth, track)  # Its covariance is stated in these.
-    return replace(score, errors=-own_axes), float(errors.flown_m[-1])
+    return np.abs(turned(truth + errors.error, truth)) / errors.flown_m[-1], in_world(run)
 
 
 def coasting(has_samples: bool) -> Score:
     """The real multicopter's error after each 5 s above 2 m/s without GPS, with no camera."""
     log = read_log(SHARED / "logs/arducopter.bin")
     blanks = (m.Landmarks(at, *NOTHING) for at in range(log.start, log.end, m.SECOND // 2))
-    samples = sorted([*blanks, *sum(log.topics.values(), [])], key=attrgetter("stamp"))
+    samples = sorted([*blanks, *chain(*log.topics.values())], key=attrgetter("stamp"))
     localizer, scores = Localizer(LocalizerSettings(use_raw_imu=has_samples)), []
     localizer.push(m.CameraInfo(log.start, LENS))
     for since_s in np.arange(0.0, log.length_s - COAST_S, COAST_S):

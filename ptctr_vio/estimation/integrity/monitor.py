@@ -12,7 +12,7 @@ from ptctr_vio.estimation.fusion.state import Amendment, State
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.integrity.doubts import Doubts, Verdict
 from ptctr_vio.estimation.integrity.history import History
-from ptctr_vio.estimation.integrity.trust import Lapse, Trust
+from ptctr_vio.estimation.integrity.trust import HEAD_START, Lapse, Trust
 from ptctr_vio.places.camera_pose import GpsDrift
 
 COVER = 0.4  # One sigma, as a share of the distance to a rival track.
@@ -70,21 +70,24 @@ class Monitor:
 
         history.rerun(gps_drift.since, [Gps.name], amend=without_gps)
 
-    def overturn(
-        self, onset: int, culprits: Collection[str], amend: Amendment | None = None
-    ) -> None:
-        """The filter itself was misled. Start over from ``onset``, and hear all the others anew."""
+    def acquit(self, culprits: Collection[str], since: int = 0) -> list[str]:
+        """Hear all the others anew. Return those that had been dropped since then."""
         others = [
             name
             for name, trust in self.trusts.items()
-            if name not in culprits and trust.is_contested
+            if name not in culprits and trust.is_contested and trust.onset >= since - HEAD_START
         ]
         for name in self.trusts.keys() - culprits:
             if name in others or self.trusts[name].lapse is None:
                 self.trusts[name].restore(self.history.state.frame.stamp)
-                self.clear(name)
+                self.clear(name, since)
+        return others
 
-        share, self.margin_share = self.margin_share, 0.0
+    def overturn(
+        self, onset: int, culprits: Collection[str], amend: Amendment | None = None
+    ) -> None:
+        """The filter itself was misled. Start over from ``onset``."""
+        others, share, self.margin_share = self.acquit(culprits), self.margin_share, 0.0
 
         def start_over(state: State) -> None:
             depth.forget(state)

@@ -10,6 +10,7 @@ from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import carrier, learning
 from ptctr_vio.estimation.fusion.attitude.source import Attitude
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
+from ptctr_vio.estimation.fusion.inertial.source import Inertial
 from ptctr_vio.estimation.fusion.sources import gps, standstill
 from ptctr_vio.estimation.fusion.sources.gps import Gps
 from ptctr_vio.estimation.fusion.sources.standstill import Standstill
@@ -133,6 +134,8 @@ class Supervisor:
             trust = monitor.trusts[name]
             if trust.hear(innovation, self.state):
                 self._drop(trust)
+                if trust.source is Inertial:
+                    break
         self._mount.check(monitor)
         self._course.check(monitor)
         self._report(self._scale.check(monitor))
@@ -181,8 +184,10 @@ class Supervisor:
             trust.restore(stamp)
         else:
             never = trust.lapse is Lapse.STUCK and trust.onset < self._began + AT_ONCE
+            # The others were judged against the samples' prediction.
+            others = monitor.acquit([source.name], trust.onset) if source is Inertial else []
             monitor.history.rerun(
-                trust.onset, [source.name], amend=source.disown if never else None
+                trust.onset, [source.name], others, source.disown if never else None
             )
 
     def _report(self, disputed: dict[str, str]) -> None:

@@ -64,7 +64,7 @@ class Attitude(Source):
     drift, stuck_test = Drift(0.02, 0.5), _Stuck
     last: Vector = (0.0, 0.0, 0.0)  # Its last innovation,
     was_refused: bool = False  # and what came of that.
-    heading: float = 0.0  # Its last innovation against the gyro.
+    of_body: Vector | None = None  # Its last innovation against the gyro.
     has_spoken: bool = False
     compass_walk: float = 0.0  # The variance gained in a second, once it has been seen to drift.
 
@@ -116,19 +116,19 @@ class Attitude(Source):
         tilt = now.tilt_variance * (1.0 if carrier.is_fixed(state) else UNMODELLED)
         noise = np.diag(np.add((tilt, tilt, now.heading_variance), now.gap_variance) + SLOW**2)
         sigmas = values / np.sqrt((jacobian.dot(x.covariance).dot(jacobian.T) + noise).diagonal())
-        is_near = np.abs(sigmas) < JUMP_SIGMAS
+        is_near, changes = np.abs(sigmas) < JUMP_SIGMAS, values - (self.of_body or values)
         is_aligning = state[Standstill].is_resting(state)
-        if not is_near[2] and (
-            is_aligning or abs(values[2] - self.heading) < SAME * abs(values[2])
-        ):
+        if not is_near[2] and (is_aligning or abs(changes[2]) < SAME * abs(values[2])):
             x.walk(at.COMPASS, 100.0 * values[2] ** 2)
             is_near[2] = True
-        self.heading = values.item(2)
+        self.of_body = tuple(values.tolist())
         if is_near.any():
             x.correct_jointly(values[is_near], jacobian[is_near], noise[is_near][:, is_near])
-        worst = float(np.abs(sigmas).max())
+        worst = float(np.abs(changes).max() / sqrt(SLOW**2 + now.gap_variance))
         return (
-            None if is_aligning else Innovation(self.heading, sigmas.item(2), is_near[2], 1, worst)
+            None
+            if is_aligning
+            else Innovation(values.item(2), sigmas.item(2), is_near[2], 1, worst)
         )
 
     def _fuse_report(self, state: State) -> Innovation | None:

@@ -4,7 +4,7 @@ One far misfit is taken for the camera's error. One that lasts is the prediction
 then grows until it fits.
 """
 
-from math import hypot, radians, sqrt
+from math import hypot, inf, radians, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +45,8 @@ class Misfit(NamedTuple):
         return self.run > (AHEAD_PATIENCE if state[Camera].axes else 1)
 
 
-def against_report(state: State, turn: Floats) -> tuple[float, bool]:
-    """The gyro's misfit in sigmas, and whether the camera has sided with the report."""
+def against_report(state: State, turn: Floats) -> tuple[float, float, bool]:
+    """The gyro's misfit, in radians and in sigmas, and whether the camera outvotes the gyro."""
     before, now = state.earlier.body, state.frame.body
     yawed = carrier.yawed(turn_between(now.world_from_body, state.body)[2])
     reported = yawed.dot(turn_between(before.world_from_body, now.world_from_body))
@@ -55,24 +55,28 @@ def against_report(state: State, turn: Floats) -> tuple[float, bool]:
     misfit, camera = hypot(*(turn - reported)), state[Camera]
     is_paired = bool(state.seen) and camera.earlier is state.earlier
     is_outvoted = is_paired and hypot(*(camera.turn - reported)) < STEADIER * misfit
-    return misfit / sqrt(variance) * reported.any(), is_outvoted
+    sigmas = misfit / sqrt(variance) * bool(reported.any())
+    return misfit, sigmas, is_outvoted and sigmas > REFUSED
 
 
 def tie_camera(state: State, last: Misfit, turn: Floats, unreported: float) -> Misfit | None:
     """camera = body mount. Return None where a misfit is no fault of the gyro's."""
     x, (values, jacobian) = state.x, carrier.against_body(state)
     misfit = last.then(values, jacobian.dot(x.covariance).dot(jacobian.T) + FLEX)
-    excess, lasts = misfit.excess(values) * np.eye(3), misfit.lasts(state)
-    is_steady = hypot(*state[Camera].turn[:2]) < STEADIER * hypot(*turn[:2])
-    has_slipped = misfit.sigmas > REFUSED and (is_steady or unreported < 0.1 * misfit.sigmas)
-    is_blurred = state[Standstill].is_resting(state)
-    if has_slipped and not is_blurred:
-        x.add_noise(at.MOUNT, 100.0 * excess)
-    elif lasts and not is_blurred:
-        x.add_noise(at.ATTITUDE, excess)
-        x.add_noise(at.GYRO_BIAS, excess / state.dt**2)
-    else:
+    excess, is_blurred = misfit.excess(values) * np.eye(3), state[Standstill].is_resting(state)
+    # The report says which of them has slipped. Without one, a camera that stays level has.
+    share, of = (
+        (unreported, values) if unreported < inf else (hypot(*state[Camera].turn[:2]), turn[:2])
+    )
+    has_slipped = misfit.sigmas > REFUSED and share < STEADIER * hypot(*of)
+    if is_blurred:
         x.add_noise(at.TURN, excess)
+    elif has_slipped:
+        x.add_noise(at.MOUNT, 100.0 * excess)
+    else:
+        x.add_noise(at.ATTITUDE, excess)
+        x.add_noise(at.TURN, excess * (unreported == inf and not misfit.lasts(state)))
+        x.add_noise(at.GYRO_BIAS, excess * misfit.lasts(state) / state.dt**2)
     x.correct_jointly(values, jacobian, FLEX)
     return None if has_slipped or is_blurred else misfit
 

@@ -32,7 +32,7 @@ from ptctr_vio.estimation.inputs.samples import LEAST_NOISE, SampleReader, Sampl
 NOISE_GAIN, LEAST_SHARE, MOST_NOISE = 0.1, 0.01, np.array([0.005, 0.3]) ** 2
 FAST_S, FIRST_SHARE = 0.015, 0.1  # Samples this fast alias little, so less is noise at first.
 AT_REST = radians(0.3) ** 2 * np.eye(3)  # Of the rates of an aircraft that stands.
-GIMBAL_WANDER, PUSH_SIGMA, RETRY_S = radians(0.5), 0.5, 60.0
+GIMBAL_WANDER, PUSH_SIGMA = radians(0.5), 0.5
 HEIGHTS_M = 10.0, 300.0  # Physical: small aircraft fly between these.
 
 
@@ -46,7 +46,6 @@ class Inertial(Source):
     step: Misfit = Misfit()
     sigmas: float = 0.0  # Of this frame's worst misfit.
     is_outvoted: bool = False  # The camera has turned as the report did, and unlike the gyro.
-    idle_s: float = 0.0  # Since it was dropped.
     search: Search | None = None
 
     def start(self, state: State) -> None:
@@ -97,15 +96,14 @@ class Inertial(Source):
         is_weighed, turn, unreported = state.seen and state.is_inertial, self.swept.turn, inf
         (invariance.linearize_at_prediction if is_weighed else invariance.note)(state)
         if state.earlier.body.is_own and state.frame.body.is_own and Attitude.is_trusted(state):
-            unreported, is_outvoted = checks.against_report(state, turn)
-            self.sigmas = unreported
-            self.is_outvoted |= is_outvoted and unreported > REFUSED
+            unreported, self.sigmas, is_outvoted = checks.against_report(state, turn)
+            self.is_outvoted |= is_outvoted
         elif not state.seen and state[Standstill].is_resting(state):  # The rates are the bias.
             rows = np.eye(3, len(state.x), at.GYRO_BIAS.start)
             state.x.correct_jointly(turn @ as_matrix(state.body) / state.dt, rows, AT_REST)
-        if state.seen and carrier.is_fixed(state):
-            if misfit := checks.tie_camera(state, self.turn, turn, unreported):
-                self.turn, self.sigmas = misfit, self._learn(0, misfit)
+        is_tied = state.seen and carrier.is_fixed(state)
+        if is_tied and (misfit := checks.tie_camera(state, self.turn, turn, unreported)):
+            self.turn, self.sigmas = misfit, self._learn(0, misfit)
         state.is_gyro_refused = self.sigmas > REFUSED
         if is_weighed:
             self.step = checks.take_step(state, self.step)
@@ -114,11 +112,9 @@ class Inertial(Source):
             self.search = _searched(state, search, self.swept)
 
     def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
-        self.idle_s = 0.0 if is_trusted else self.idle_s + state.dt
-        self.is_outvoted &= is_trusted
-        if self.read(state) and not is_trusted:  # Only another try can speak for it.
-            return Innovation(0.0, FAR * (self.idle_s < RETRY_S), False)
-        sigmas = max(self.sigmas, REFUSED * self.is_outvoted)
+        if self.read(state) and not is_trusted:  # It is not integrated, so nothing speaks for it.
+            return Innovation(0.0, FAR, False)
+        sigmas = max(self.sigmas, REFUSED * self.is_outvoted) * is_trusted
         return Innovation(sigmas, sigmas / sqrt(3.0), sigmas < REFUSED) if sigmas else None
 
     def finish(self, state: State) -> None:
