@@ -64,11 +64,11 @@ class Camera:
             *(world.ground, texture, world.rng("camera"), world.effects, world.rng("light")),
         )
 
-    def see(self, truth: Truth) -> m.Picture:
+    def see(self, truth: Truth, is_cloudy: bool) -> m.Picture:
         stamp = EPOCH + round((truth.time_s + self._world.flaws.camera_late_s) * m.SECOND)
         rotation = (truth.world_from_body * self._world.body_from_camera).as_matrix()
         shot = Shot(np.add(truth.position, (0, 0, LEGS_M)), rotation, truth.velocity, truth.rate)
-        picture = self._camera.see(stamp, shot, shot.position[2] < self._focus_m)
+        picture = self._camera.see(stamp, shot, is_cloudy or shot.position[2] < self._focus_m)
         return rendering.packed(picture, "jpeg")
 
 
@@ -80,6 +80,7 @@ class Lockstep:
         self.blamed: set[str] = set()
         self.health: list[tuple[float, str, int, str]] = []
         self.is_cut = False  # Our fixes do not reach the autopilot.
+        self.is_cloudy = False
         self.nodes: dict[str, subprocess.Popen] = {}
         self._tick = round(aircraft.truth.time_s * m.SECOND / TICK)
 
@@ -154,9 +155,8 @@ class Lockstep:
             self._exchange(EPOCH + self._tick * TICK, telemetry)
 
     def _exchange(self, now: int, telemetry: bytes) -> None:
-        picture = (
-            self._camera.see(self.aircraft.truth) if self._tick % self._camera.ticks == 0 else None
-        )
+        is_due = self._tick % self._camera.ticks == 0
+        picture = self._camera.see(self.aircraft.truth, self.is_cloudy) if is_due else None
 
         # Let the nodes finish what they were given in earlier ticks.
         self._await(lambda: not self._shown or self._tracked[-1:] == [self._shown])

@@ -18,7 +18,7 @@ from harness.nodes.rig import Rig
 
 FOLDER = OUT / "closed_loop"
 ROUTE = 380, 380 + 330j, 330j, 160j, 250 + 160j
-SPEED_MPS = 13.0
+SPEED_MPS, CLOUD_S = 13.0, 10.0
 FIRST_LEG, HOVER = 3, 3 + len(ROUTE)  # Items of the mission.
 
 
@@ -98,6 +98,12 @@ class Pilot:
     def end_gps(self) -> None:
         self._loop.aircraft.end_gps()
         self.mark("without GPS")
+
+    def cross_cloud(self) -> None:
+        self.mark("cloud")
+        self._loop.is_cloudy = True
+        self._loop.wait(CLOUD_S)
+        self._loop.is_cloudy = False
 
     def land(self) -> None:
         """Stay until it has disarmed, and a little longer."""

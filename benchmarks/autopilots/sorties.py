@@ -9,7 +9,7 @@ from pathlib import Path
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from benchmarks.autopilots.lockstep import Camera
-from benchmarks.autopilots.pilot import FIRST_LEG, FOLDER, HOVER, Pilot
+from benchmarks.autopilots.pilot import CLOUD_S, FIRST_LEG, FOLDER, HOVER, Pilot
 from benchmarks.autopilots.station import HOME, Item
 from ptctr_vio.simulation import own_map, rendering
 from ptctr_vio.simulation.scenario import scenario_from
@@ -23,6 +23,7 @@ RANGE_FINDER = {"RNGFND1_TYPE": 100, "RNGFND1_MAX_CM": 32_000, "SIM_SONAR_RND": 
 ALT_HOLD, COPTER_AUTO, GUIDED, PLANE_AUTO, PX4_MISSION = 2, 3, 4, 10, (4, 4)
 
 HOVER_S, LIES_S = 120.0, 70.0
+BEFORE_CORNER_S = 22.0  # Into the second leg, so that the cloud hides its corner.
 TEXEL_M = 0.25  # The made-up ground repeats after 2,048 of them, which is beyond the route.
 COPTER = {"base": "copter", "gimbal": {"kinds": ["none"]}, "effects": {"exposure_s": [0, 0]}}
 COPTER["camera"] = {"rate_hz": 10, "size_px": [480, 360], "focal_px": 340}
@@ -63,6 +64,9 @@ def mission(pilot: Pilot, has_range: bool = False, is_alone: bool = False) -> No
         pilot.load_mission(HOVER_S)
         pilot.take_off(GUIDED)
         pilot.end_gps()
+        pilot.reach(FIRST_LEG + 1)
+        loop.wait(BEFORE_CORNER_S)
+        pilot.cross_cloud()
         pilot.land()
 
 
@@ -178,7 +182,9 @@ def plane(pilot: Pilot, has_map: bool = False, is_alone: bool = False) -> None:
         pilot.arm(PLANE_AUTO)
         loop.wait(WITH_GPS_S)
         pilot.end_gps()
-        loop.wait(WITHOUT_GPS_S)
+        loop.wait(WITHOUT_GPS_S / 2.0)
+        pilot.cross_cloud()
+        loop.wait(WITHOUT_GPS_S / 2.0 - CLOUD_S)
 
 
 SORTIES: dict[str, Callable[[Pilot], None]] = {

@@ -17,7 +17,7 @@ from ptctr_vio.evaluation.tum import write_tum
 
 # The inputs that each way goes without, beside the truth.
 WAYS = {
-    "bare": ("gps", "range", "airspeed"),
+    "bare": ("gps", "range", "airspeed", "imu"),
     "alone": ("gps",),
     "gps": (),
     "ground": ("gps",),

@@ -31,6 +31,7 @@ from ptctr_vio.simulation.scenario import Scenario, scenario_from
 FLIGHTS = ("copter", 10), ("copter", 30), ("copter", 100), ("drone", 150)
 USUAL_HEIGHT_M = 50.0  # Of `copter`.
 LONGEST_S = 600.0
+STARTING_S = 10.0  # These are left out, since peers are given their true start.
 # Such systems ask for a calibrated global-shutter camera, fixed to the IMU and on its clock.
 RIG = {
     "camera": {
@@ -42,8 +43,8 @@ RIG = {
     "effects": {"vibration_deg": [0, 0], "readout_s": [0, 0], "exposure_s": [0, 0]},
 }
 OURS = {
-    "bare": "Ours, without range and airspeed",
-    "alone": "Ours",
+    "bare": "Ours",
+    "alone": "Ours, every sensor but GPS",
     "gps": "Ours, first GPS",
     "ground": "Ours, remembered ground",
 }
@@ -107,7 +108,7 @@ def commands(folder: Path, ways: Iterable[str]) -> dict[str, list[Any]]:
 
 def _compete(name: str, height_m: float, seed: int) -> dict[str, tuple[Result, Cost]]:
     folder, duration_s = recorded(name, height_m, seed)
-    lines = commands(folder, [way for way in OURS if way != "bare" or name == "drone"])
+    lines = commands(folder, OURS)
     results = {}
     for number, (system, line) in enumerate(lines.items()):
         out = folder / f"estimate-{number}.tum"
@@ -115,7 +116,7 @@ def _compete(name: str, height_m: float, seed: int) -> dict[str, tuple[Result, C
             stale.unlink(missing_ok=True)
         cost = cost_of([*line, out])
         try:
-            scored = FAILURE if cost.status else score(out, folder)
+            scored = FAILURE if cost.status else score(out, folder, STARTING_S)
         except InputError:  # It wrote nothing, or no numbers.
             scored = FAILURE
         results[system] = scored, cost._replace(cpu_s=cost.cpu_s / duration_s)

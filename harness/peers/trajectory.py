@@ -31,7 +31,8 @@ class Result(NamedTuple):
 FAILURE = Result(inf, inf, inf, nan, True)
 
 
-def score(estimate: Path, recording: Path) -> Result:
+def score(estimate: Path, recording: Path, since_s: float = 0.0) -> Result:
+    """Errors count from ``since_s`` after the first pose, which is still the one that is shifted."""
     run, covariances = Run(str(estimate)), estimate.with_suffix(".cov")
     for line in (
         (recording / "mav0/state_groundtruth_estimate0/data.csv").read_text().splitlines()[1:]
@@ -52,11 +53,13 @@ def score(estimate: Path, recording: Path) -> Result:
     if (errors := compare(run)) is None:
         raise InputError(f"the stamps of {estimate} do not overlap the recording's truth")
 
-    truth = errors.truth - errors.truth[0]
-    left_m = np.abs(turned(truth + errors.error, truth))
+    counts = in_world(run).seconds >= since_s
+    truth, shifted = (errors.truth - errors.truth[0])[counts], in_world(run)[counts]
+    if not counts.any():
+        return FAILURE
+    left_m = np.abs(turned(truth + shifted.errors, truth))
     gaps = np.diff(run.frames.stamps[errors.frames]).clip(0, LONGEST_GAP)
     covered = gaps.sum() / np.ptp(run.truth.stamps)
-    shifted = in_world(run)
     return Result(
         shifted.rms_m,
         rms(left_m),

@@ -13,6 +13,7 @@ from ptctr_vio.estimation.fusion.attitude import north
 from ptctr_vio.estimation.fusion.camera import keyframes
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.filter import SOURCES
+from ptctr_vio.estimation.fusion.inertial.source import Inertial
 from ptctr_vio.estimation.fusion.kinematics import AGILITY, Motion, mean_velocity
 from ptctr_vio.estimation.fusion.propagation import dynamics_of
 from ptctr_vio.estimation.fusion.source import entry
@@ -41,7 +42,7 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
         position=position + origin,
         up_m=Altimeter.predicted_m(state) if reading_m is None else reading_m,
         world_from_body=state.body,
-        velocity_mps=state.velocity_mps,
+        velocity_mps=state.velocity_mps - state[Inertial].acceleration(state) * x[at.TIME_OFFSET],
         climb_mps=x[at.CLIMB],
         covariance=(*variances, x.covariance.item(at.EAST, at.NORTH)),
         up_variance=of_altimeter + x.variance(at.UP) * (reading_m is None),

@@ -118,18 +118,15 @@ class Attitude(Source):
         sigmas = values / np.sqrt((jacobian.dot(x.covariance).dot(jacobian.T) + noise).diagonal())
         is_near, changes = np.abs(sigmas) < JUMP_SIGMAS, values - (self.of_body or values)
         is_aligning = state[Standstill].is_resting(state)
+        worst = float(np.abs(changes * ~is_near).max()) / sqrt(SLOW**2 + now.gap_variance)
         if not is_near[2] and (is_aligning or abs(changes[2]) < SAME * abs(values[2])):
             x.walk(at.COMPASS, 100.0 * values[2] ** 2)
             is_near[2] = True
         self.of_body = tuple(values.tolist())
         if is_near.any():
             x.correct_jointly(values[is_near], jacobian[is_near], noise[is_near][:, is_near])
-        worst = float(np.abs(changes).max() / sqrt(SLOW**2 + now.gap_variance))
-        return (
-            None
-            if is_aligning
-            else Innovation(values.item(2), sigmas.item(2), is_near[2], 1, worst)
-        )
+        innovation = Innovation(values.item(2), sigmas.item(2), is_near.item(2), worst=worst)
+        return None if is_aligning else innovation
 
     def _fuse_report(self, state: State) -> Innovation | None:
         innovation = None

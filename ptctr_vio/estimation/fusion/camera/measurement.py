@@ -17,6 +17,7 @@ from ptctr_vio.estimation.fusion.camera import keyframes
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.gaussian import Residual
 from ptctr_vio.estimation.fusion.kinematics import AGILITY, MAX_ACCELERATION
+from ptctr_vio.estimation.fusion.inertial import invariance
 from ptctr_vio.estimation.fusion.source import Source
 from ptctr_vio.estimation.fusion.sources.air_data import Airspeed
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
@@ -148,8 +149,10 @@ def _doubt_depth(state: State, step: Step, dt: float, is_measured: bool) -> bool
     is_impossible = (
         abs(misfit.sigmas) > GATE and abs(misfit.value) > MAX_ACCELERATION * unseen_s * dt
     )
-    if state.is_inertial:  # The samples' own step settles it.
+    if state.is_inertial:  # The samples' own step settles it, from near enough to linearize.
+        x.shift(at.DEPTH, misfit.value / abs(step.way) * (abs(misfit.sigmas) > CLEAR))
         x.walk(at.DEPTH, size_m**2)
+        invariance.note(state)
     elif is_impossible or (abs(misfit.sigmas) > CLEAR and Airspeed.is_measured(state)):
         x.walk(at.DEPTH, 100.0 * size_m**2)
         x.correct(_length_misfit(state, step, dt))

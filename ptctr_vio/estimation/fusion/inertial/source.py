@@ -121,13 +121,17 @@ class Inertial(Source):
         if not state.is_inertial:
             return
         invariance.follow_corrections(state)
-        if self.swept and (lean := state.frame.manoeuvre.lean):
+        if lean := state.frame.manoeuvre.lean:
             # The motion model carries the outputs on, with the push that was felt.
             heading = state.nose / unit(nose(state.frame.body.world_from_body))
-            felt = complex(*self.swept.sums[0, :2]) - heading * lean.once
+            felt = self.acceleration(state) * state.dt - heading * lean.once
             push = (felt + state.x[at.DRAG] * state.step) / state.dt
             for index, value in enumerate((push.real, push.imag), at.PUSH_EAST):
                 state.x.reset(index, value, PUSH_SIGMA**2)
+
+    def acceleration(self, state: State) -> complex:
+        """The level one, as this frame's mean."""
+        return complex(*self.swept.sums[0, :2]) / state.dt if self.swept else 0j
 
     def value(self, state: State) -> float:
         return self.read(state).ends.item(-1)
