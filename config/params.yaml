@@ -17,6 +17,14 @@
     camera_mount_deg: [0.0, 0.0, 0.0]
     # Seconds added to the camera's stamps to put them on the other inputs' clock.
     camera_time_offset: 0.0
+    # The camera from the raw IMU: forward, left and up.
+    camera_position_m: [0.0, 0.0, 0.0]
+    # False ignores the gyro's and accelerometer's samples.
+    use_raw_imu: true
+    # Its noise density in rad/s/√Hz, vibration included; auto learns it.
+    gyro_noise: "auto"
+    # Its noise density in m/s²/√Hz, vibration included; auto learns it.
+    accelerometer_noise: "auto"
     # Multiplies the calibration's focal length.
     focal_scale: 1.0
     # Barrel distortion that the calibration leaves, as -k1.

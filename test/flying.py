@@ -19,8 +19,9 @@ RELEASED = ROOT / "test" / "released"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data is not at hand")
 
 
-def samples(seconds=60, base="field", seed=0, noise=True, **changes):
-    scenario = scenario_from({"base": base, "duration_s": seconds, **changes})
+def samples(seconds=60, base="field", seed=0, noise=True, raw_hz=0, **changes):
+    given = {"base": base, "duration_s": seconds, "raw_imu": {"rate_hz": raw_hz}}
+    scenario = scenario_from(given | changes)
     return [each for _, each in Flight(scenario if noise else scenario.without_noise(), seed)]
 
 

@@ -26,9 +26,10 @@ HUGE_CLOUD = 500_000
 
 def run() -> Iterator[str]:
     loads = {
-        "Usual rates": (1, False),
-        "Ten times those": (10, False),
-        "10 MB clouds too": (1, True),
+        "Usual rates": (1, False, 0),
+        "Raw samples at 200 Hz too": (1, False, 200),
+        "Ten times the usual": (10, False, 0),
+        "10 MB clouds too": (1, True, 0),
     }
     header = [
         "Input",
@@ -61,7 +62,7 @@ def _start_release(rig: Rig, inputs: dict[str, str]) -> subprocess.Popen:
     return rig.start("localizer", *arguments, code=code, state_file=rig.folder / "r")
 
 
-def _load(faster: float, flood: bool) -> list[str]:
+def _load(faster: float, flood: bool, raw_hz: float) -> list[str]:
     with Rig() as rig:
         process = psutil.Process(rig.start("localizer", *REMAPS, state_file=rig.folder / "s").pid)
         inputs = MAVROS | {name: name for name in ("landmarks", "camera_info")}
@@ -71,7 +72,7 @@ def _load(faster: float, flood: bool) -> list[str]:
         rig.wait(lambda: rig.node.count_subscribers("landmarks") == 2)
         odom = rig.listen("mavros/odometry/out", topics.ODOMETRY, lambda _: time.monotonic())
         poses = rig.listen("pose", topics.POSE_WITH_COVARIANCE, stamp_of)
-        stand_in = StandIn(rig, flight_of({}, faster))
+        stand_in = StandIn(rig, flight_of({}, faster, raw_hz=raw_hz))
         stand_in.connect()
         huge = m.Landmarks(0, np.arange(HUGE_CLOUD), np.zeros(HUGE_CLOUD, complex))
         cloud, intruder = (

@@ -17,6 +17,7 @@ from ptctr_vio.simulation.scenario import scenario_from
 
 MAVROS = {
     "imu": "mavros/imu/data",
+    "imu/data_raw": "mavros/imu/data_raw",
     "pressure": "mavros/imu/static_pressure",
     "velocity": "mavros/local_position/velocity_local",
     "range": "mavros/rangefinder/rangefinder",
@@ -39,9 +40,12 @@ def pascals_at(height_m: float) -> float:
     return 101325.0 * (1.0 - 2.25577e-5 * height_m) ** 5.25588
 
 
-def flight_of(motion: dict[str, Any], faster: float = 1.0, render: bool = False) -> Flight:
+def flight_of(
+    motion: dict[str, Any], faster: float = 1.0, render: bool = False, raw_hz: float = 0.0
+) -> Flight:
     sensors = {name: {"rate_hz": faster * hz, "phase_s": at} for name, (hz, at) in RATES.items()}
     sensors["camera"]["delay_s"] = 0.05
+    sensors["raw_imu"] = {"rate_hz": raw_hz}
     low = {"height_m": 600, "speed_mps": 80, **motion}
     document = {"base": "field", "duration_s": 600, "motion": low, "faults": {"outages": []}}
     return Flight(scenario_from(document | sensors), 0, render)
@@ -55,7 +59,7 @@ class StandIn:
         for name in flight.topics()[1:]:
             role = renamed.get(name, name)
             topic = f"{namespace}/{(MAVROS | topics).get(role, role)}"
-            qos = qos_profile_sensor_data if role in ("imu", "pressure", "velocity") else 10
+            qos = qos_profile_sensor_data if role in MAVROS and role != "range" else 10
             self.outputs[name] = rig.publisher(topic, TYPES[role], qos)
         self._samples = iter(flight)
         self._shift = self._info_due = 0

@@ -32,7 +32,7 @@ FAILURE = Result(inf, inf, inf, nan, True)
 
 
 def score(estimate: Path, recording: Path, since_s: float = 0.0) -> Result:
-    """Errors count from ``since_s`` after the first pose, which is still the one that is shifted."""
+    """Errors count from ``since_s`` after the first pose, which is still the one shifted."""
     run, covariances = Run(str(estimate)), estimate.with_suffix(".cov")
     for line in (
         (recording / "mav0/state_groundtruth_estimate0/data.csv").read_text().splitlines()[1:]

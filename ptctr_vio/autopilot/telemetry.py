@@ -96,14 +96,13 @@ class Telemetry:
     def _raw(self, it: Any, stamp: int) -> m.RawImu | None:
         """Of the first IMU."""
         kind = it.get_type()
-        if kind not in RANKED[m.RawImu.topic] or getattr(it, "id", 0) or self.withholds_samples:
+        if kind not in RANKED[m.RawImu.topic] or self.withholds_samples or it.to_dict().get("id"):
             return None
         if kind == "HIGHRES_IMU" and it.fields_updated and not it.fields_updated & _NEW_SAMPLE:
             return None
         values = it.xgyro, it.ygyro, it.zgyro, it.xacc, it.yacc, it.zacc
-        return readings.raw_imu(
-            stamp, values, (1.0, 1.0) if kind == "HIGHRES_IMU" else _MILLI_UNITS
-        )
+        units = (1.0, 1.0) if kind == "HIGHRES_IMU" else _MILLI_UNITS
+        return readings.raw_imu(stamp, values, units)
 
     def _measurement(self, vehicle: Vehicle, it: Any, stamp: int) -> m.Stamped | None:
         match it.get_type():

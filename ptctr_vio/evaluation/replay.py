@@ -68,7 +68,7 @@ def _with_mount(parameters: Parameters, bag: Bag, channel: Channel | None) -> Pa
         stated = mount(deserialize(next(bag.messages([channel])).data, channel.type, bag.is_ros1))
     except BadMessage as error:
         raise InputError(f"{channel.topic}: {error}") from error
-    own = {
+    own: dict[str, Any] = {
         "camera_mount_deg": mount_deg_of(stated.body_from_camera),
         "camera_position_m": stated.position_m,
     }

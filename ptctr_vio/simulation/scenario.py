@@ -15,8 +15,8 @@ BUILT_IN = {
     path.stem: path for path in sorted(Path(__file__).with_name("scenarios").glob("*.yaml"))
 }
 MAX_DURATION_S = 86_400.0
-OUTAGES = ("cloud", "camera", "altitude", "distance", "imu", "raw_imu", "gimbal", "range")
-OUTAGES += ("airspeed", "gps")
+_SENSORS = "camera", "altitude", "distance", "imu", "raw_imu", "gimbal", "range", "airspeed", "gps"
+OUTAGES = ("cloud", *_SENSORS)
 _OF_A_NUMBER = ("stuck", "jump", "drag", "scale")
 LIES = {
     "camera": ("stuck", "fixed", "flicker", "turned", "mirrored", "resized", "cropped", "binned"),

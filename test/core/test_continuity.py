@@ -13,11 +13,12 @@ COPTER = through((0, 0, 150), (100, 0, 150), (100, 900, 150), speed_mps=10)
 
 
 @cache
-def over(elevation_m, base="drone"):
+def over(elevation_m, base="drone", raw_hz=0):
     """At 150 m above zero, with GPS for the first 25 s."""
     return samples(
         40,
         base,
+        raw_hz=raw_hz,
         terrain={"hills_m": 0, "things_m": 0, "elevation_m": elevation_m},
         motion=COPTER if base == "copter" else {"turbulence_deg": 0, "circuit_s": 0},
         camera={"rate_hz": 2},
@@ -44,6 +45,15 @@ def blamed(outcome):
 @pytest.mark.parametrize(("before_m", "after_m"), [(0, 100), (100, 0), (0, 50), (0, 65)])
 def test_a_cliff_is_no_fault_of_a_source_of_scale(absent, before_m, after_m):
     outcome = fly(without(blind_at_an_edge(over(before_m), over(after_m)), absent))
+    assert outcome.worst < 15.0 and outcome.normalised_squares[-1] < 11.8
+    assert not blamed(outcome)
+
+
+@pytest.mark.parametrize("base", ["drone", "copter"])
+@pytest.mark.parametrize(("before_m", "after_m"), [(0, 100), (100, 0), (0, 70)])
+def test_raw_samples_give_the_depth_beyond_a_cliff(base, before_m, after_m):
+    flight = blind_at_an_edge(over(before_m, base, 50), over(after_m, base, 50))
+    outcome = fly(without(flight, "range", "airspeed"))
     assert outcome.worst < 15.0 and outcome.normalised_squares[-1] < 11.8
     assert not blamed(outcome)
 

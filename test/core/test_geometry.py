@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from harness.paper.paper_system import paper_system
 from ptctr_vio.camera.lens import Lens, Optics
-from ptctr_vio.camera.projection import body_from_camera
+from ptctr_vio.camera.projection import body_from_camera, mount_deg_of
 from ptctr_vio.core import rotations
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.measurements import Calibration
@@ -138,3 +138,20 @@ def test_a_long_flight_follows_the_earth():
 def test_a_step_on_the_earth_can_be_retraced(latitude, longitude, step):
     start = Fix(latitude, longitude)
     assert start.step_to(start.moved(step, 1200.0), 1200.0) == pytest.approx(step, abs=0.01)
+
+
+@given(seeds)
+def test_a_rotation_comes_back_from_its_matrix_and_from_its_mounts_angles(seed):
+    turn = Rotation.random(random_state=seed)
+    quaternion = tuple(turn.as_quat())
+    for back in rotations.from_matrix(turn.as_matrix()), body_from_camera(mount_deg_of(quaternion)):
+        assert (Rotation.from_quat(back) * turn.inv()).magnitude() < 1e-7
+
+
+@given(seeds)
+def test_the_upright_attitude_is_reached_by_a_tilt_alone(seed):
+    turn, direction = Rotation.random(random_state=seed), np.random.default_rng(seed).normal(size=3)
+    upright = Rotation.from_quat(rotations.upright(tuple(turn.as_quat()), direction))
+    np.testing.assert_allclose(upright.apply(direction)[:2], 0.0, atol=1e-9)
+    assert upright.apply(direction)[2] > 0.0
+    assert (upright * turn.inv()).as_rotvec()[2] == pytest.approx(0.0, abs=1e-9)

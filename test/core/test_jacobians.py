@@ -15,15 +15,18 @@ from ptctr_vio.camera.lens import Optics
 from ptctr_vio.camera.projection import rays_of
 from ptctr_vio.core import motion
 from ptctr_vio.core.measurements import Airframe, Dynamics
+from ptctr_vio.core.rotations import from_turn, product, turn_between
 from ptctr_vio.estimation.fusion import filter, propagation
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import carrier
 from ptctr_vio.estimation.fusion.camera import keyframes
 from ptctr_vio.estimation.fusion.gaussian import Gaussian
+from ptctr_vio.estimation.fusion.inertial import strapdown
 from ptctr_vio.estimation.fusion.sources import air_data, map_fix, recognition, terrain
 from ptctr_vio.estimation.geometry import _pose, msckf
 from ptctr_vio.estimation.geometry.triangulation import RELIEF, Plane, triangulate
 from ptctr_vio.estimation.geometry.window import Window
+from ptctr_vio.estimation.inputs.samples import Samples
 from ptctr_vio.places.camera_pose import Recognition
 from ptctr_vio.places.map_pose import Ground, MapFix
 
@@ -198,7 +201,7 @@ MODELS = {
     **{
         name: lambda state, kind=kind: state[kind].fuse(state, True)
         for name, kind in filter.SOURCES.items()
-        if name not in ("imu", "airspeed", "sideslip", "standstill", "ground")
+        if name not in ("imu", "airspeed", "sideslip", "standstill", "ground", "imu/data_raw")
     },
 }
 
@@ -222,6 +225,32 @@ def mismatches(model):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_sources_models(name):
     assert mismatches(MODELS[name]) == []
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_strapdowns_derivatives(seed):
+    """Each of the part's errors, the attitude's and the time offset, through a wild half second."""
+    rng, times = np.random.default_rng(seed), np.linspace(-0.8, 0.3, 1101)
+    waves = np.sin(np.outer(times, rng.uniform(2, 6, 6)) + rng.uniform(0, 6, 6))
+    values = waves * [0.5, 0.5, 0.5, 3, 3, 3] + [0, 0, 0, 0, 0, 9.8]
+    now = Samples(times, values, values[[300, 800]], np.zeros(2), np.zeros(2))
+
+    def swept(error):
+        state = in_a_turn().copy()
+        state.x = Recording(state.x, slice(None), error - state.x.mean)
+        state.body = product(from_turn(*error[at.ATTITUDE]), state.body)
+        return strapdown.turn(state, now, np.zeros(2)), state.body, np.array(state.x.rows)
+
+    size = len(in_a_turn().x)
+    (*_, sums, _, rows, _), body, of_turn = swept(np.zeros(size))
+    # Those rows are by the attitude's error at the end, which the others have changed.
+    by_start = np.eye(size)
+    by_start[at.ATTITUDE] = of_turn
+    for index in np.r_[at.ATTITUDE, at.TIME_OFFSET, at.PART]:
+        moved, turned, _ = swept(H * np.eye(size)[index])
+        numeric = np.vstack([turn_between(body, turned), moved.sums - sums]) / H
+        analytic = np.vstack([of_turn[:, index], rows[:2] @ by_start[:, index]])
+        np.testing.assert_allclose(analytic, numeric, atol=0.01)
 
 
 def test_no_picture_teaches_the_scale_or_the_heading():

@@ -8,6 +8,7 @@ from flying import altered, fly, outage, samples, seconds, shifted
 
 from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.core import measurements as m
+from ptctr_vio.core.rotations import turn_between
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.localizer import Localizer
 from ptctr_vio.onboard.extrapolator import Extrapolator
@@ -33,6 +34,17 @@ def test_a_large_correction_is_no_faster_than_half_the_aircraft():
     assert np.diff(np.real([each.position for each in states])).max() < 0.51 * 235 / 30
     assert max(abs(each.velocity_mps.real) for each in states) < 0.1
     assert all(abs(e.position.real - 500.0) ** 2 < e.covariance[0] for e in states[-290:])
+
+
+def test_without_an_attitude_the_gyro_turns_the_output():
+    frame = replace(fly(samples(3)).estimates[-1], gyro_bias=(0.0, 0.0, 0.1))
+    extrapolator = Extrapolator(timeout_s=3.0)
+    extrapolator.take_frame(frame)
+    for tick in range(-5, 16):
+        extrapolator.take_rates(m.RawImu(frame.stamp + tick * TICK, (0, 0, 0.5), (0, 0, 9.8)))
+    state, rates, _ = extrapolator.at(frame.stamp + 15 * TICK)
+    assert rates == pytest.approx((0.0, 0.0, 0.4))
+    assert turn_between(frame.world_from_body, state.world_from_body)[2] == pytest.approx(0.2, 0.02)
 
 
 def test_a_correction_is_blended_in():

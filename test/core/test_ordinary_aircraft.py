@@ -188,12 +188,12 @@ def test_a_hover_on_an_ordinary_autopilot_holds_its_place():
     assert not outcome.localizer.log.faults
 
 
-def test_a_launch_with_a_receiver_that_states_centimetres():
+@pytest.mark.parametrize("raw_hz", [0, 100])
+def test_a_launch_with_a_receiver_that_states_centimetres(raw_hz):
     motion = through((0, 0, 1, 10), (900, 0, 120), speed_mps=22, corner_s=3)
     faults, still = outage("cloud", 0, 16), {"speed_mps": 0, "wander_mps": 0}
-    flight = drone(
-        40, motion=motion, terrain={"hills_m": 0}, wind=still, faults=faults, gps={"noise_m": 0.05}
-    )
+    given = {"terrain": {"hills_m": 0}, "gps": {"noise_m": 0.05}, "raw_hz": raw_hz}
+    flight = drone(40, motion=motion, wind=still, faults=faults, **given)
     rng = np.random.default_rng(0)
     outcome = fly(altered(flight, m.Gps, lambda gps: shifted(gps, rng.normal(0.0, 0.02))))
     assert not refused(outcome)

@@ -85,6 +85,21 @@ def test_the_signs_in_a_climbing_left_turn(rig):
     )
 
 
+def test_raw_samples_carry_the_output_while_the_camera_is_silent(rig):
+    rig.start("localizer", *REMAPS)
+    odom = rig.listen(ODOM, topics.ODOMETRY)
+    stand_in = StandIn(rig, flight_of(NORTH | CALM, raw_hz=200))
+    stand_in.connect()
+    stand_in.fly(4.0)
+    stand_in.silent, seen = {"landmarks", "imu_distance", "imu"}, len(odom)
+    stand_in.fly(5.0)
+    first, last = odom[seen - 1], odom[-1]
+    truly = stand_in.truth(stamp_of(last))[0] - stand_in.truth(stamp_of(first))[0]
+    assert np.linalg.norm(truly) > 350.0
+    moved = xyz(last.pose.pose.position) - xyz(first.pose.pose.position)
+    np.testing.assert_allclose(moved, truly, atol=15.0)
+
+
 def test_the_output_stops_when_the_inputs_die(rig):
     health = rig.listen("/diagnostics", topics.DIAGNOSTICS, lambda each: each.status[0])
     odom, _ = flown(rig, NORTH, 3.0)

@@ -5,6 +5,7 @@ import struct
 import time
 from cmath import rect
 from math import inf, pi
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from ptctr_vio.autopilot.clock import Clock
 from ptctr_vio.autopilot.link import opener
 from ptctr_vio.autopilot.pilot import Announcer
 from ptctr_vio.autopilot.receiver import Receiver
+from ptctr_vio.autopilot.requests import samples_hz
 from ptctr_vio.autopilot.session import ERROR, OK, WARN, Session
 from ptctr_vio.autopilot.telemetry import MILLI, Telemetry
 from ptctr_vio.configuration.settings import AutopilotSettings, LocalizerSettings
@@ -77,11 +79,47 @@ def test_frames_and_units(wire):
 
 
 def test_px4s_own_messages(wire):
-    attitude, pressure = wire(heartbeat(PX4)).read(
-        message("attitude_quaternion", q1=1.0), message("highres_imu", abs_pressure=95_050.0)
+    attitude, pressure, raw = wire(heartbeat(PX4)).read(
+        message("attitude_quaternion", q1=1.0),
+        message("highres_imu", abs_pressure=95_050.0, zacc=-9.5, ygyro=0.25),
     )
     np.testing.assert_allclose(as_matrix(attitude.world_from_body)[:, 0], [0, 1, 0], atol=1e-6)
     assert pressure.pascals == 95_050.0
+    assert (raw.rates, raw.specific_force) == ((0, -0.25, 0), (0, 0, 9.5))
+
+
+@pytest.mark.parametrize("kind", ["raw_imu", "scaled_imu"])
+def test_ardupilots_samples_are_in_thousandths_and_forward_right_down(wire, kind):
+    sample = message(kind, xacc=100, yacc=200, zacc=-1000, xgyro=10, ygyro=20, zgyro=30)
+    link = wire()
+    link.read(message("attitude"))
+    (raw,) = link.read(sample, message("raw_imu", id=1))
+    np.testing.assert_allclose(raw.rates, [0.01, -0.02, -0.03])
+    np.testing.assert_allclose(raw.specific_force, 9.80665 * np.array([0.1, -0.2, 1.0]))
+
+
+def test_px4s_samples_are_left_out_while_it_fuses_our_position(wire):
+    link = wire(heartbeat(PX4), send_position=True)
+    link.sent("HIL_GPS")
+    heard = link.read(message("highres_imu", abs_pressure=95_050.0, zacc=-9.8))
+    assert [each.topic for each in heard] == ["pressure"]
+    assert "its own filter" in link.session.each_second()[2]["raw samples"]
+    asked = {each.param1 for each in link.peer.heard("COMMAND_LONG")}
+    assert mavlink.MAVLINK_MSG_ID_HIGHRES_IMU not in asked
+
+
+@pytest.mark.parametrize(
+    ("is_px4", "has_wings", "baud", "rate_hz"),
+    [
+        (0, 0, 921_600, 100),
+        (0, 1, 921_600, 25),
+        (1, 0, 921_600, 200),
+        (0, 0, 115_200, 25),
+        (0, 0, 57_600, 0),
+    ],
+)
+def test_samples_are_asked_for_within_what_the_link_carries(is_px4, has_wings, baud, rate_hz):
+    assert samples_hz(SimpleNamespace(is_px4=is_px4, has_wings=has_wings), baud / 10) == rate_hz
 
 
 def test_only_a_downward_range_finder_within_its_reach_gives_a_range(wire):
@@ -247,6 +285,7 @@ def test_it_only_asks_unless_told_to_send(wire):
     }
     assert {each[0] for each in commands} == {mavlink.MAV_CMD_SET_MESSAGE_INTERVAL}
     assert (511, mavlink.MAVLINK_MSG_ID_ATTITUDE, 20_000) in commands
+    assert (511, mavlink.MAVLINK_MSG_ID_RAW_IMU, 10_000) in commands
 
 
 def test_arduplane_is_asked_for_no_rate_that_it_denies_or_saves(wire):
@@ -394,6 +433,7 @@ def test_the_clock_through_jitter_drift_and_a_reboot(drift, seed):
         [
             "gimbal_device_attitude_status",
             "attitude",
+            "raw_imu",
             "gps_raw_int",
             "distance_sensor",
             "param_value",
@@ -408,8 +448,8 @@ def test_any_values_in_a_message_are_survived(kind, data):
         mavlink.MAVLink(None, 1, 1), made.crc_extra, payload
     )
     for each in parsed(packed(heartbeat(), message("attitude")) + raw):
-        sample = telemetry.read(each, NOW)
-        assert sample is None or NOW - 3 * m.SECOND < sample.stamp <= NOW + MILLI
+        for sample in telemetry.read(each, NOW):
+            assert NOW - 3 * m.SECOND < sample.stamp <= NOW + MILLI
 
 
 def test_the_velocity_that_is_sent_turns_with_a_wings_nose():

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from pymavlink import mavutil
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from pyulog import ULog
+from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
 from ptctr_vio.autopilot.fixes import gps_input
@@ -86,6 +87,45 @@ def test_attitude_height_and_gps_are_the_logs_own(name):
     assert (turns * expected.inv()).magnitude().max() < 1e-5
     assert are_among([each.pascals for each in log.of(m.Pressure)], pascals)
     assert are_among([(*e.fix, e.above_sea_m) for e in log.of(m.Gps) if e.fix.is_valid], places)
+
+
+@needs_shared
+@pytest.mark.parametrize("name", NAMES[2:])
+def test_a_ulogs_samples_are_its_own_turned_forward_left_up(name):
+    logged = ULog(str(LOGS / name)).get_dataset("sensor_combined").data
+    names = (f"{part}[{axis}]" for part in ("gyro_rad", "accelerometer_m_s2") for axis in range(3))
+    expected = np.transpose([logged[each] for each in names]) * (2 * [1, -1, -1])
+    raw = read_log(LOGS / name).of(m.RawImu)
+    assert are_among([each.rates + each.specific_force for each in raw], expected)
+
+
+@needs_shared
+def test_a_dataflash_logs_samples_turn_as_its_attitude_does_and_feel_gravity_upward():
+    log = read_log(LOGS / "arducopter.bin")
+    raw, attitudes = log.of(m.RawImu), log.of(m.Attitude)[::5]
+    stamps, at = (np.array([e.stamp - log.start for e in each]) / 1e9 for each in (raw, attitudes))
+    turns = Rotation.from_quat([each.world_from_body for each in attitudes])
+    summed = cumulative_trapezoid([each.rates for each in raw], stamps, axis=0, initial=0)
+    felt = np.diff([np.interp(at, stamps, each) for each in summed.T]).T
+    reported = (turns[:-1].inv() * turns[1:]).as_rotvec()
+    misfits, sizes = np.percentile(np.abs([felt - reported, reported]), 90, axis=1)
+    assert (misfits < 0.25 * sizes).all()
+    assert np.median([each.specific_force[2] for each in raw]) == pytest.approx(9.8, abs=0.5)
+
+
+@pytest.mark.parametrize(("each_record", "count"), [(1, 0), (3, 1800)])
+def test_a_tlogs_samples_are_kept_only_where_they_are_fast_enough(tmp_path, each_record, count):
+    link, data = mavlink.MAVLink(None, 1, 1), b""
+    for ms in np.linspace(5000, 65_000, 600 * each_record).astype(int).tolist():
+        for message in (
+            link.heartbeat_encode(2, 3, 0, 0, 0),
+            link.attitude_encode(ms, 0, 0, 0, 0, 0, 0),
+            link.scaled_pressure_encode(ms, 950, 0, 0),
+            link.raw_imu_encode(1000 * ms, 0, 0, -1000, 0, 0, 0, 0, 0, 0),
+        ):
+            data += struct.pack(">Q", 1_790_000_000 * 10**6 + 1000 * ms) + message.pack(link)
+    (tmp_path / "a.tlog").write_bytes(data)
+    assert len(read_log(tmp_path / "a.tlog").of(m.RawImu)) == count
 
 
 @needs_shared

@@ -118,9 +118,8 @@ def test_a_gps_that_starts_late_and_lies_is_refused_by_the_map(flight, own):
 
 def test_a_map_that_has_agreed_with_gps_exposes_a_slow_drag(own):
     lie = {"of": "gps", "kind": "drag", "size": 0.6, "start_s": 25}
-    run = flown(
-        tracked(FLIGHT | {"duration_s": 110, "faults": {"outages": [], "lies": [lie]}}, 0), **own
-    )
+    document = FLIGHT | {"duration_s": 110, "faults": {"outages": [], "lies": [lie]}}
+    run = flown(tracked(document, 0), **own, use_raw_imu=False)
     assert {each["topic"] for each in run.facts["faults"]} == {"gps"}
     assert off_on_the_earth_m(run)[-1] < 30.0
 
@@ -149,7 +148,7 @@ def test_terrain_alone_holds_the_scale(tmp_path):
     changes |= {"terrain": {"hills_m": 14}, "camera": {"landmarks": 25}}
     terrain = rasters(tmp_path, **changes)["terrain"]
     document = FLIGHT | changes | {"map": {"pixel_m": 0}}
-    samples = gps_until(tracked(document, 0), 60)
+    samples = gps_until(tracked(document | {"raw_imu": {"rate_hz": 0}}, 0), 60)
     helped, alone = flown(samples, terrain=terrain), flown(samples)
     scale_sigmas = [
         each.facts["learned"]["height_over_ground_m"]["sigma"] for each in (helped, alone)

@@ -40,6 +40,7 @@ def blinded(flight, start_s, end_s):
 
 def test_it_comes_home_after_a_blind_turn_without_gps(flight):
     samples = blinded(without(flight, "gps"), 26, 36)
+    samples = without(samples, "imu/data_raw")
     forgetful, result = outcome(samples, remember_ground=False), outcome(samples)
     assert forgetful.errors_m[-1] > 30.0 and result.errors_m[-1] < 1.5
     assert np.mean(result.nees < 11.8) > 0.9 and not result.blamed
@@ -68,7 +69,7 @@ def test_a_slow_drag_of_gps_is_exposed():
 def test_ground_is_taken_back_with_the_gps_that_placed_it(flight):
     def places(lie):
         samples = [each for each in spoofed(flight, lie) if seconds(each) < 33]
-        return {e.stamp: e.pose for e in outcome(samples).run.ground.keyframes}
+        return {e.stamp: e.pose for e in outcome(samples, use_raw_imu=False).run.ground.keyframes}
 
     honest, lied = places(lambda t: None if t > 22 else 0), places(lambda t: 3j * max(t - 22, 0))
     *_, last = both = sorted(honest.keys() & lied.keys())

@@ -12,11 +12,9 @@ from harness.peers.trajectory import score
 from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import open_bag
 from ptctr_vio.bags.writer import write_bag
-from ptctr_vio.configuration.parameters import Parameters
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import InputError
-from ptctr_vio.evaluation.trials import simulate
 from ptctr_vio.evaluation.tum import write_tum
 from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import scenario_from
@@ -54,13 +52,6 @@ def test_the_raw_imu_has_its_stated_noise_a_bias_and_the_rotors_tone():
     assert np.sqrt(density[(hertz > 2) & (hertz < 40)].mean() / 200) == pytest.approx(0.004, 0.1)
     assert 59 < hertz[1 + density[3:].argmax()] < 91
     assert 0.01 < np.linalg.norm(error[:, 3:].mean(axis=0)) < 0.25
-
-
-def test_the_raw_imu_changes_no_estimate():
-    plain = {"base": "drone", "duration_s": 10}
-    a, b = (simulate(scenario_from(each), Parameters(), 0) for each in (plain, plain | RAW))
-    assert a.frames.table["east_m"].tolist() == b.frames.table["east_m"].tolist()
-    assert a.facts["faults"] == b.facts["faults"]
 
 
 @pytest.fixture(scope="module")
@@ -115,5 +106,7 @@ def test_the_score_forgives_a_shift_and_tells_a_turn_from_a_wrong_scale(recordin
     assert scored(1.05 * track).turned_rms_m == pytest.approx(0.05 * rms_m, 1e-3)
     failures = [scored(*each).has_failed for each in ((1.05 * track,), (2 * track,), (track, 5))]
     assert failures == [False, True, True]
+    scored(np.r_[track[0], track[1:4] + 50, track[4:]])
+    assert score(tmp_path / "peer.tum", recording[0], since_s=3.0).worst_m < 1e-3
     np.savetxt(tmp_path / "peer.cov", np.tile([1, 1, 0], (len(track), 1)))
     assert 0.4 < scored(1.05 * track).within_3_sigma < 0.7

@@ -43,7 +43,7 @@ def test_a_copters_video_with_a_rotation_tag_and_only_a_field_of_view(tmp_path):
     imported(tmp_path / "flight.MOV", tmp_path, "--fov", 74, log=COPTER)
     assert offset_in(tmp_path / "bag", COPTER) == pytest.approx(101.507, abs=0.03)
     result = replay(tmp_path / "bag", tmp_path / "out", "--use-gps")
-    assert not [each for each in result.faults if "camera_mount_deg" in each["cause"]]
+    assert not [each for each in result.faults if "set camera_mount_deg" in each["cause"]]
 
 
 def test_a_gimbals_video_is_placed_by_its_motion_over_the_ground(tmp_path):

@@ -1,5 +1,7 @@
 """One error-state Kalman filter: a pure function from a state and a frame to the next state."""
 
+from math import hypot
+
 import numpy as np
 
 from ptctr_vio.camera.lens import Lens
@@ -34,7 +36,9 @@ _KINDS: tuple[type[Source], ...] = (
 SOURCES = {kind.name: kind for kind in _KINDS}
 OF_SCALE = [kind for kind in _KINDS if kind.gives & Gives.SCALE]
 OF_DISTANCE = [kind for kind in _KINDS if kind.gives & Gives.DISTANCE]
-CARRIED_MPS = 3.0  # Raw samples alone count as a measurement while the velocity's sigma is less.
+# Raw samples alone count as a measurement while the velocity's sigma is less than this, and the
+# share of the speed that a compass's error may make.
+CARRIED_MPS, CARRIED_SHARE = 3.0, 0.1
 
 
 def advance(last: State, epoch: Epoch) -> State:
@@ -113,7 +117,8 @@ def _conclude(state: State) -> None:
     x = state.x
     if state.status == "coast" and not state[Standstill].is_standing(state):
         is_aided = Gps.is_aiding(state) or any(kind.was_fused(state) for kind in OF_DISTANCE)
-        is_aided |= state.is_inertial and x.pair_variance(at.VELOCITY_EAST) < CARRIED_MPS**2
+        most_mps = hypot(CARRIED_MPS, CARRIED_SHARE * abs(state.velocity_mps)) * state.is_inertial
+        is_aided |= x.pair_variance(at.VELOCITY_EAST) < most_mps**2
         state.status = "coast" if is_aided else "blind"
     if state[kinematics.Motion].first_mps is None and state.is_scaled and state[North].is_known:
         state[kinematics.Motion].first_mps = kinematics.mean_velocity(state).horizontal_mps

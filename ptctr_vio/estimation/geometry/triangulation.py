@@ -53,6 +53,5 @@ def triangulate(
     slope, lever, weight, parallax, pull = means[0], means[1], moments[0], moments[1], moments[2]
     inverse_depths = (prior * ground.inverse_depths(slope) - pull) / (prior + parallax)
     inverse_depths = np.minimum(np.maximum(inverse_depths, FURTHEST), NEAREST)
-    return Cloud(
-        slope + inverse_depths * lever, inverse_depths, lever, weight, parallax, ground.relief
-    )
+    slopes = slope + inverse_depths * lever
+    return Cloud(slopes, inverse_depths, lever, weight, parallax, ground.relief)

@@ -32,7 +32,7 @@ class SampleReader(Reader):
     topics, may_change, makes_frames = (RawImu.topic, RawOnImu.topic), True, True
     _exposure: int | None = None
     _units: Floats | None = None
-    _noise = np.zeros(2)
+    _noise: Floats = np.zeros(2)
 
     def lacks(self, series: Series[RawImu], moment: Moment) -> bool:
         return series.interval <= SLOWEST and not series.covers(moment.exposure + RATE_REACH)

@@ -19,24 +19,18 @@ def screened(sample: m.Stamped) -> m.Stamped:
         is_possible = hypot(*sample.rates) < 1e4 and hypot(*sample.specific_force) < 1e4
         _require(is_possible, "not finite, or beyond 10,000")
         if sample.is_ned:
-            rates, force = from_frd(sample.rates), from_frd(sample.specific_force)
-            return replace(sample, rates=rates, specific_force=force, is_ned=False)
+            turned = from_frd(sample.rates), from_frd(sample.specific_force)
+            return type(sample)(sample.stamp, *turned)
     elif isinstance(sample, m.Attitude):
         q = sample.world_from_body
         if not abs(hypot(*q) - 1.0) < 1e-12:
             _require(is_rotation(q), "the quaternion is zero, not finite or far from unit length")
             sample = replace(sample, world_from_body=normalized(q))
         if sample.is_ned:
-            rotation = from_ned(sample.world_from_body)
             rates = sample.body_rates and from_frd(sample.body_rates)
             force = sample.specific_force and from_frd(sample.specific_force)
-            return replace(
-                sample,
-                world_from_body=rotation,
-                body_rates=rates,
-                specific_force=force,
-                is_ned=False,
-            )
+            turned_over = replace(sample, body_rates=rates, specific_force=force, is_ned=False)
+            return replace(turned_over, world_from_body=from_ned(sample.world_from_body))
     elif isinstance(sample, m.Altitude):
         _require(abs(sample.metres) < 1e5, "not finite, or beyond 100 km")
     elif isinstance(sample, m.Distance):

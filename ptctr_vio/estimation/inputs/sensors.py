@@ -54,9 +54,8 @@ class Sensors:
     def _choose(self) -> None:
         for source, reader in self._readers.items():
             spoken = [topic for topic in reader.topics if topic in self.series]
-            if spoken and (
-                self._last_frame is None or source not in self.topics or reader.may_change
-            ):
+            is_open = self._last_frame is None or source not in self.topics or reader.may_change
+            if spoken and is_open:
                 self.topics[source] = spoken[0]
         self._log.stand_ins = self.topics | ({"imu": "gimbal"} if "gimbal" in self.series else {})
         self.in_use = {

@@ -74,9 +74,8 @@ def vote(state: State) -> None:
     before, now, record = state[Camera].earlier.orientation, state.frame.orientation, state[Carrier]
     body = complex(*turn_between(before.world_from_body, now.world_from_body)[:2])
     camera, was = complex(*state[Camera].turn[:2]), carrier.is_stabilised(state)
-    kept = exp(-2.0 * state.dt / record.priors.tilt_memory_s) * (
-        now.grade is not Grade.STATED and now.is_reported
-    )
+    is_smooth = now.grade in (Grade.ORDINARY, Grade.INERTIAL)
+    kept = exp(-2.0 * state.dt / record.priors.tilt_memory_s) * is_smooth
     noise = sqrt(2.0 * now.tilt_variance * (1.0 - kept) + 2.0 * now.gap_variance)
     is_clear = abs(body) > LEAST_ROCKING + (2.0 if kept else 4.0) * noise
     if not (

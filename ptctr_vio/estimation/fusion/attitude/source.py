@@ -121,7 +121,7 @@ class Attitude(Source):
         worst = float(np.abs(changes * ~is_near).max()) / sqrt(SLOW**2 + now.gap_variance)
         if not is_near[2] and (is_aligning or abs(changes[2]) < SAME * abs(values[2])):
             x.walk(at.COMPASS, 100.0 * values[2] ** 2)
-            is_near[2] = True
+            is_near[2], worst = True, abs(sigmas.item(2))
         self.of_body = tuple(values.tolist())
         if is_near.any():
             x.correct_jointly(values[is_near], jacobian[is_near], noise[is_near][:, is_near])

@@ -16,8 +16,8 @@ from ptctr_vio.estimation.fusion.attitude.source import Attitude
 from ptctr_vio.estimation.fusion.camera import keyframes
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.gaussian import Residual
-from ptctr_vio.estimation.fusion.kinematics import AGILITY, MAX_ACCELERATION
 from ptctr_vio.estimation.fusion.inertial import invariance
+from ptctr_vio.estimation.fusion.kinematics import AGILITY, MAX_ACCELERATION
 from ptctr_vio.estimation.fusion.source import Source
 from ptctr_vio.estimation.fusion.sources.air_data import Airspeed
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter

@@ -152,17 +152,15 @@ def _compose(state: State, growth: float, growth_row: Floats) -> None:
 
 def _creep(state: State, step: Step) -> None:
     x, is_long = state.x, step.views.seen.sum(axis=0).max() > 2
-    noise = step.fit.noise.sigma * (
-        is_long + ZOOM_CREEP * abs(step.fit.offset.dot(keyframes.upward(state)))
-    )
+    zoom = abs(step.fit.offset.dot(keyframes.upward(state)))
+    noise = step.fit.noise.sigma * (is_long + ZOOM_CREEP * zoom)
     east = at.VIEW_EAST if state.is_inertial else at.EAST  # Whichever still holds the step.
     for index in range(east, east + 3):
         x.walk(index, (SHIFT_CREEP * x[at.DEPTH] * noise) ** 2)
     for index in range(at.TURN.start, at.TURN.stop):
         x.walk(index, (TURN_CREEP * noise) ** 2)
-    x.walk(
-        at.DEPTH, ((AHEAD_CREEP if state[Camera].axes else SCALE_CREEP) * x[at.DEPTH] * noise) ** 2
-    )
+    of_scale = AHEAD_CREEP if state[Camera].axes else SCALE_CREEP
+    x.walk(at.DEPTH, (of_scale * x[at.DEPTH] * noise) ** 2)
     if state.is_scaled and not state[Camera].axes and keyframes.are_stacked(state, np.zeros(3)):
         for index in (east, east + 1):
             x.walk(index, CLIMB_CREEP**2 * x[at.DEPTH] * abs(x[at.STEP_UP]))

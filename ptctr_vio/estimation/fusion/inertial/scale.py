@@ -25,7 +25,7 @@ class Search(NamedTuple):
     misfits: Floats = np.zeros(len(DEPTHS_M))
     grown: float = 1.0  # The depth, over that before the first step.
     steps: int = 0
-    count: float = -6.0  # The misfits' degrees of freedom.
+    freedom: float = -6.0  # The misfits' degrees of it.
 
     @staticmethod
     def begun(offset_variance: float) -> "Search":
@@ -38,28 +38,20 @@ class Search(NamedTuple):
         """``way`` is in depths. ``variances`` are its own, the velocity's and the offset's."""
         depths_m, row = DEPTHS_M * self.grown, np.array([dt, 0.5 * dt**2])
         covariances = self.covariances + np.diag(variances[1:])
-        spreads, misfits = (
-            covariances.dot(row),
-            np.outer(depths_m, way) - sums[1] - row @ self.means,
-        )
+        misfits = np.outer(depths_m, way) - sums[1] - row @ self.means
+        spreads = covariances.dot(row)
         total = spreads.dot(row) + depths_m**2 * variances[0]
         gains, onward = spreads[..., None] / total[:, None, None], np.array([[1.0, dt], [0.0, 1.0]])
         means = onward @ (self.means + gains * misfits[:, None]) + [sums[0], np.zeros(3)]
         covariances = onward @ (covariances - gains * spreads[:, None]) @ onward.T
         summed = MEMORY * self.misfits + (misfits**2).sum(axis=1) / total
-        return Search(
-            means,
-            covariances,
-            summed,
-            self.grown * growth,
-            self.steps + 1,
-            MEMORY * self.count + 3.0,
-        )
+        freedom = MEMORY * self.freedom + 3.0
+        return Search(means, covariances, summed, self.grown * growth, self.steps + 1, freedom)
 
     @property
     def fits(self) -> bool:
         """Otherwise the camera has lost its own scale on the way, as in lifting off."""
-        return bool(self.misfits.min() < WORSE * max(self.count, 0.0) + MARGIN)
+        return bool(self.misfits.min() < WORSE * max(self.freedom, 0.0) + MARGIN)
 
     @property
     def depth(self) -> tuple[float, float] | None:
@@ -67,6 +59,6 @@ class Search(NamedTuple):
         fitting = np.flatnonzero(self.misfits < WORSE * self.misfits.min() + MARGIN)
         is_inside = fitting[0] > 0 and fitting[-1] < len(DEPTHS_M) - 1
         width = log(DEPTHS_M[fitting[-1]] / DEPTHS_M[fitting[0]])
-        if not (is_inside and self.fits and width < log(WIDEST) and self.count > 0.0):
+        if not (is_inside and self.fits and width < log(WIDEST) and self.freedom > 0.0):
             return None
         return self.grown * DEPTHS_M.item(self.misfits.argmin()), max(width / 4.0, LEAST_SHARE)

@@ -57,13 +57,9 @@ class Inertial(Source):
             x.add_noise(at.INERTIAL, np.diag(strapdown.PRIORS**2))
             is_fast = np.ptp(now.times) < FAST_S * (len(now.times) - 1)
             self.shares = np.full(2, FIRST_SHARE if is_fast else 1.0)
-        if (
-            not state.dt
-            and HEIGHTS_M[0] < (altitude := Altimeter.read(state) or 0.0) < HEIGHTS_M[1]
-        ):
-            x.shift(
-                at.DEPTH, altitude - x[at.DEPTH]
-            )  # It may count from take-off. Any guess will do.
+        altitude_m = Altimeter.read(state) or 0.0  # It may count from take-off. Any guess will do.
+        if not state.dt and HEIGHTS_M[0] < altitude_m < HEIGHTS_M[1]:
+            x.shift(at.DEPTH, altitude_m - x[at.DEPTH])
         if not state.frame.body.is_own:
             _level(state, now, is_first)
 
@@ -168,6 +164,7 @@ def _level(state: State, now: Samples, is_first: bool) -> None:
         return
     if is_first:
         adopt(state, priors_for(state.frame.orientation, state.settings))
+        x.walk(at.BODY_HEADING, strapdown.ASKEW**2)  # The part's nose is not quite the body's.
     state[Carrier].is_refuted = True
     carrier.camera_from_gyro(state)
 
@@ -175,7 +172,8 @@ def _level(state: State, now: Samples, is_first: bool) -> None:
 def _stand_in(state: State, turn_rate: Vector) -> None:
     """Where no attitude is reported, the frame gets the gyro's."""
     if not (frame := state.frame).body.is_own:
-        body = Orientation(Grade.INERTIAL, state.body, *[GIMBAL_WANDER**2] * 2, 0.0, turn_rate)
+        variance = GIMBAL_WANDER**2
+        body = Orientation(Grade.INERTIAL, state.body, variance, variance, 0.0, turn_rate)
         orientation = frame.orientation if frame.orientation.is_gimbal else body
         state.frame = frame._replace(body=body, orientation=orientation)
 

@@ -24,7 +24,8 @@ from ptctr_vio.estimation.inputs.samples import Samples
 
 # Physical, of consumer parts and their mounting. One sigma of each of `layout.INERTIAL`'s triples,
 # and what it gains in a root second.
-PRIORS = np.array([0.03, 0.005, 0.15, 0.005, radians(1.5), 0.1]).repeat(3)
+ASKEW = radians(1.5)
+PRIORS = np.array([0.03, 0.005, 0.15, 0.005, ASKEW, 0.1]).repeat(3)
 WALKS = np.array([3e-5, 0.0, 2e-3, 0.0, 0.0, 0.0]).repeat(3)
 SKEW = 0.001  # One sigma of what those leave, as a share of each turn and change of velocity.
 CLEAR = 3.0  # Times its own variance.

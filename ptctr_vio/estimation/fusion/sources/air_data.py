@@ -76,9 +76,7 @@ class Airspeed(Source):
     def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
         if (reading := self.read(state)) is None or not state.dt:
             return None
-        if is_trusted and not (
-            state.seen or state.is_inertial
-        ):  # Only the pitot tube shows a launch or a dive.
+        if is_trusted and not (state.seen or state.is_inertial):  # Nothing else shows a launch.
             faster = abs(reading - (self.reading(state.earlier) or 0.0))
             disturb(state, spread(0.0, min(faster, MAX_ACCELERATION * state.dt) * state.nose))
         residual, level_mps = _residual(state, 1.0), _level_mps(state)

@@ -5,6 +5,7 @@ from math import cos, hypot, inf, radians, sqrt
 
 from ptctr_vio.core.measurements import SECOND, Quaternion
 from ptctr_vio.core.rotations import as_matrix, turn_between
+from ptctr_vio.estimation.fusion import kinematics
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.source import Source
@@ -75,6 +76,9 @@ class Standstill(Source):
                 altitude_m - x[at.DEPTH] if is_landing and altitude_m is not None else None
             )
         is_slow = (Airspeed.read(state) or 0.0) < BREEZE_MPS and not Odometer.read(state)
+        if state.is_inertial and self.is_standing(state) and _is_launched(state):
+            is_slow = False
+            kinematics.disturb(state, kinematics.spread((2.0 * CREEP_MPS) ** 2))
         is_near = self._height_m(state) < (LANDING_M + LIFTED_M if state.is_scaled else LIFTED_M)
         if not (is_near and is_slow) or state.frame.body.grade is Grade.ASSUMED:
             self.ground_m = None
@@ -95,6 +99,11 @@ class Standstill(Source):
         if self.ground_m is None or (altitude_m := _altitude_m(state)) is None:
             return inf
         return abs(altitude_m - self.ground_m)
+
+
+def _is_launched(state: State) -> bool:
+    """Raw samples feel it gather speed."""
+    return abs(state.velocity_mps) - abs(state.step) / state.dt > 0.5 * CREEP_MPS
 
 
 def _altitude_m(state: State) -> float | None:
