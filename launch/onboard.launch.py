@@ -33,6 +33,7 @@ ARGUMENTS = {
     "save_ground": ("", "A ground.db that this flight's ground is added to as it goes."),
     "image": ("camera/image_raw", "The camera's images; <image>/compressed is read too."),
     "camera_info": ("camera/camera_info", "Its calibration."),
+    "raw_imu": ("", "Uncorrected gyro and accelerometer samples. Beside MAVROS: none are used."),
     **{name: ("", f"{text} Beside MAVROS: {topic}") for name, (topic, text) in WIRING.items()},
 }
 LINK = "connection", "send_position", "handover"
@@ -58,7 +59,10 @@ def nodes(given):
     topics = {name: given[name] or (name if has_link else WIRING[name][0]) for name in WIRING}
     # Every aircraft calls its frames odom and base_link, so each has its own tf topic.
     topics |= {"image": given["image"], "camera_info": given["camera_info"], "/tf": "tf"}
+    topics["imu/data_raw"] = given["raw_imu"] or "imu/data_raw"
     localizer = as_ros_values(settings.localizer) | {"state_file": state_file, "require_imu": True}
+    # MAVROS's own may have been corrected by a filter that fuses our odom.
+    localizer["use_raw_imu"] &= has_link or bool(given["raw_imu"])
     tracker = as_ros_values(settings.paced_tracker)
     options = {"respawn": True, "respawn_delay": 0.2}
     # The camera's stream goes to the tracker alone, which passes on the frames' pictures.

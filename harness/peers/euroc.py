@@ -94,7 +94,7 @@ def _raw_imu(bag: Bag) -> list[m.RawImu]:
                 messages = (
                     deserialize(e.data, channel.type, bag.is_ros1) for e in bag.messages([channel])
                 )
-                return list(map(decode.raw_imu, messages))
+                return list(map(decode.DECODERS[m.RawImu.topic], messages))
             except BadMessage:
                 continue
     return []

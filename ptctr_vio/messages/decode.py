@@ -11,6 +11,7 @@ from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.rotations import as_matrix, is_rotation, normalized
+from ptctr_vio.messages import imu
 from ptctr_vio.messages.topics import GPS_FRAME, ODOMETRY
 
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
@@ -101,29 +102,6 @@ def altitude(point: Any) -> m.Altitude:
     return m.Altitude(stamp_of(point), point.point.z, point.header.frame_id == GPS_FRAME)
 
 
-def attitude(imu: Any) -> m.Attitude | m.RawImu:
-    """Many publishers leave the acceleration zero, and a bare IMU's driver the orientation."""
-    roll, pitch, heading = imu.orientation_covariance[::4].tolist()
-    force = imu.linear_acceleration.x, imu.linear_acceleration.y, imu.linear_acceleration.z
-    has_force = imu.linear_acceleration_covariance[0] != -1.0 and 0.0 < hypot(*force) < inf
-    rotation = quaternion_of(imu.orientation)
-    if has_force and (roll == -1.0 or not any(rotation)):
-        return raw_imu(imu, m.RawOnImu)
-    if roll == -1.0:
-        raise BadMessage("it has no orientation")
-    rates = imu.angular_velocity.x, imu.angular_velocity.y, imu.angular_velocity.z
-    has_rates = imu.angular_velocity_covariance[0] != -1.0 and hypot(*rates) < 100.0
-    others = rates if has_rates else None, _is_ned(imu), force if has_force and has_rates else None
-    return m.Attitude(stamp_of(imu), rotation, max(roll, pitch), heading, *others)
-
-
-def raw_imu(imu: Any, kind: type[m.RawImu] = m.RawImu) -> m.RawImu:
-    if -1.0 in (imu.angular_velocity_covariance[0], imu.linear_acceleration_covariance[0]):
-        raise BadMessage("it has no rates, or no acceleration")
-    rates, force = ((v.x, v.y, v.z) for v in (imu.angular_velocity, imu.linear_acceleration))
-    return kind(stamp_of(imu), rates, force, is_ned=_is_ned(imu))
-
-
 def mount(message: Any) -> m.Mount:
     rotation, at = quaternion_of(message.transform.rotation), message.transform.translation
     if not (is_rotation(rotation) and hypot(at.x, at.y, at.z) < 50.0):
@@ -131,12 +109,9 @@ def mount(message: Any) -> m.Mount:
     return m.Mount(stamp_of(message), normalized(rotation), (at.x, at.y, at.z))
 
 
-def _is_ned(message: Any) -> bool:
-    return message.header.frame_id.lower().endswith("_ned")
-
-
 def gimbal(message: Any) -> m.Gimbal:
-    return m.Gimbal(stamp_of(message), quaternion_of(message.quaternion), is_ned=_is_ned(message))
+    is_ned = imu.is_ned(message.header.frame_id)
+    return m.Gimbal(stamp_of(message), quaternion_of(message.quaternion), is_ned=is_ned)
 
 
 def range_(reading: Any) -> m.Range:
@@ -189,8 +164,8 @@ DECODERS: dict[str, Callable[[Any], m.Stamped]] = {
     "imu_distance": lambda flown: m.Distance(stamp_of(flown), flown.vector.x),
     "velocity": velocity,
     "odometry": odometry_velocity,
-    "imu": attitude,
-    "imu/data_raw": raw_imu,
+    "imu": lambda message: imu.attitude(imu.fields_of(message)),
+    "imu/data_raw": lambda message: imu.raw_sample(imu.fields_of(message)),
     "camera_mount": mount,
     "gimbal": gimbal,
     "range": range_,

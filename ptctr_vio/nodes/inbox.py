@@ -1,6 +1,7 @@
 """The localizer's subscriptions, emptied together so that topics stay in step under load."""
 
 import heapq
+import struct
 from collections.abc import Callable
 from math import inf
 from time import monotonic
@@ -22,7 +23,7 @@ PICTURES, COMPRESSED = 4, "image/compressed"
 MAX_CLOUD_BYTES = 2_000_000
 BACKLOG = 16  # While more messages than this are taken, others arrive that were sent among them.
 MOST_WAITING = 20 * DEPTH
-LONGEST_DOZE_S, LULL_S = 0.04, 0.002
+LONGEST_DOZE_S, BATCH_S, LULL_S = 0.04, 0.15, 0.002
 
 Arrival = tuple[int, str, Stamped | str]  # When it was sent, its topic, and it or its fault.
 
@@ -47,6 +48,8 @@ class Inbox:
             for topic in LOCALIZER_INPUTS
         }
         self._dozing = {each for name, each in self._subscriptions.items() if name != "landmarks"}
+        self._batch_s = max(min(BATCH_S, settings.max_delay / 2.0), LONGEST_DOZE_S)
+        self._batched_s, self._has_imu = 0.0, False
         self.hears_pictures = bool(settings.map or settings.uses_ground)
         if self.hears_pictures:
             qos, name = (
@@ -85,7 +88,7 @@ class Inbox:
         if self._waiting or is_awaited:
             taken = self._node.spin(0.0 if self._waiting else timeout_s)
         else:
-            taken = self._node.spin(min(timeout_s, LONGEST_DOZE_S), self._dozing)
+            taken = self._doze(timeout_s)
         backlog = 0 if self._is_lossless else BACKLOG
         while taken > backlog and monotonic() < deadline_s:
             taken = self._node.spin(LULL_S if self._is_lossless and self._waiting > 3 else 0.0)
@@ -98,6 +101,7 @@ class Inbox:
 
     def flush(self, until: float = inf) -> None:
         queues, self._queues, self._waiting = self._queues, {}, 0
+        self._has_imu |= "imu" in queues
         if "image" in queues and COMPRESSED in self._subscriptions:
             # A driver that offers both would compress every image for nothing.
             self._node.destroy_subscription(self._subscriptions.pop(COMPRESSED))
@@ -108,6 +112,15 @@ class Inbox:
                 self.received += 1
                 self._deliver(topic, sample)
 
+    def _doze(self, timeout_s: float) -> int:
+        """A message costs a third as much in a batch. Between batches, `odom` needs the attitude."""
+        spinner = self._node.spinner
+        is_woken = spinner.doze(min(timeout_s, LONGEST_DOZE_S), self._dozing)
+        if is_woken or self._is_lossless or monotonic() - self._batched_s > self._batch_s:
+            self._batched_s = monotonic()
+            return spinner.spin(0.0)
+        return spinner.empty(self._subscriptions["imu" if self._has_imu else RawImu.topic])
+
     def _hold(self, sent: int, topic: str, sample: Stamped | str) -> None:
         self._queues.setdefault(topic, []).append((sent, topic, sample))
         self._waiting += 1
@@ -116,18 +129,19 @@ class Inbox:
         def collect(message: Any) -> None:
             self._hold(self._node.spinner.sent, topic, _decoded(topic, message))
 
-        raw = topic == "landmarks"  # So that its size is known before it is unpacked.
+        # So that a cloud's size is known before it is unpacked, and see `imu.fields_of`.
+        raw = topic in ("landmarks", "imu", RawImu.topic)
         return self._node.subscription(name or topic, TYPES[topic], collect, qos, raw)
 
 
 def _decoded(topic: str, message: Any) -> Stamped | str:
     try:
-        if isinstance(message, bytes):
+        if topic == "landmarks":
             if len(message) > MAX_CLOUD_BYTES:
                 raise BadMessage(f"larger than {MAX_CLOUD_BYTES // 10**6} MB")
             message = deserialize_message(message, message_class(LOCALIZER_INPUTS[topic]))
         return DECODERS[topic](message)
     except BadMessage as error:
         return str(error)
-    except (RuntimeError, UnicodeDecodeError):
+    except (RuntimeError, UnicodeDecodeError, struct.error):
         return "the message cannot be decoded"

@@ -37,23 +37,23 @@ class Spinner:
         self.sent = 0  # When the message in hand was sent.
         self.waited_s = 0.0
 
-    def spin(self, timeout_s: float, dozing: Collection[Subscription] = ()) -> int:
-        """Returns how many messages it took. Those of ``dozing`` do not end the wait."""
-        subscriptions, started_s = list(self._node.subscriptions), monotonic()
-        if dozing and timeout_s > 0.0:
-            self._wait([each for each in subscriptions if each not in dozing], timeout_s)
-            timeout_s = 0.0
-        self._wait(subscriptions, timeout_s)
-        self.waited_s += (now_s := monotonic()) - started_s
-        ready = self._set.get_ready_entities
-        heard, is_called = ready("subscription"), ready("service") or ready("client")
-        taken = sum(self._empty(each) for each in subscriptions if each.handle.pointer in heard)
-        if is_called or now_s - self._events_s > EVENTS_EVERY_S:
-            self._events_s = now_s
+    def spin(self, timeout_s: float) -> int:
+        """Returns how many messages it took."""
+        subscriptions = list(self._node.subscriptions)
+        heard, is_called = self._wait(subscriptions, timeout_s)
+        taken = sum(self.empty(each) for each in subscriptions if each.handle.pointer in heard)
+        if is_called or monotonic() - self._events_s > EVENTS_EVERY_S:
+            self._events_s = monotonic()
             self._executor.spin_once(0.0)
         return taken
 
-    def _wait(self, subscriptions: list[Subscription], timeout_s: float) -> None:
+    def doze(self, timeout_s: float, dozing: Collection[Subscription]) -> bool:
+        """Wait for anything but those subscriptions, and tell whether it came."""
+        others = [each for each in self._node.subscriptions if each not in dozing]
+        return any(self._wait(others, timeout_s))
+
+    def _wait(self, subscriptions: list[Subscription], timeout_s: float) -> tuple[Any, Any]:
+        """Return the subscriptions that are ready, and any service or client."""
         self._set.clear_entities()
         for subscription in subscriptions:
             self._set.add_subscription(subscription.handle)
@@ -61,9 +61,12 @@ class Spinner:
             self._set.add_service(service.handle)
         for client in self._node.clients:
             self._set.add_client(client.handle)
+        started_s, ready = monotonic(), self._set.get_ready_entities
         self._set.wait(max(round(timeout_s * SECOND), 0))
+        self.waited_s += monotonic() - started_s
+        return ready("subscription"), ready("service") or ready("client")
 
-    def _empty(self, subscription: Subscription) -> int:
+    def empty(self, subscription: Subscription) -> int:
         """At most one queue's worth, so that a flood starves nothing else."""
         count, depth = 0, max(subscription.qos_profile.depth, 1)
         while count < depth and subscription in self._node.subscriptions:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptctr_vio.core.measurements import SECOND, Attitude, Estimate, RawImu
+from ptctr_vio.core.measurements import SECOND, Attitude, Estimate, Quaternion, RawImu
 from ptctr_vio.core.motion import Predictor
-from ptctr_vio.core.rotations import body_rates, from_turn, product
+from ptctr_vio.core.rotations import IDENTITY, Vector, body_rates, from_turn, product
 
 BLEND_S = 0.5  # The time constant in which a correction is taken up.
 # But no faster than this speed, or this share of the aircraft's: GPS may return 500 m away.
@@ -42,7 +42,7 @@ class Extrapolator:
         if last is None or frame.status == "start":
             self.jump()
         elif self._shown is not None:
-            old, new = self._carried(last, self._shown), self._carried(frame, self._shown)
+            old, new = (self._carried(each, self._shown, IDENTITY) for each in (last, frame))
             self._lag += old.position - new.position
             self._up_lag += old.up_m - new.up_m
 
@@ -83,26 +83,30 @@ class Extrapolator:
             self._lag, self._up_lag = self._lag * fade, self._up_lag * fade
         self._shown = stamp
 
-        state = self._carried(frame, stamp, self._lag, self._up_lag)
-        if self._attitude is None or abs(stamp - self._attitude.stamp) >= SECOND:
-            return self._by_gyro(frame, state)
-        turned = product(frame.correction, self._attitude.world_from_body)
-        return Extrapolated(
-            replace(state, world_from_body=turned), self._rates, self._rate_variance
-        )
+        attitude, rates, variance = self._turned(frame, stamp)
+        state = self._carried(frame, stamp, attitude, self._lag, self._up_lag)
+        return Extrapolated(state, rates, variance)
 
-    def _by_gyro(self, frame: Estimate, state: Estimate) -> Extrapolated:
-        """Without a reported attitude, the samples since the frame turn it."""
-        since = [each for each in self._samples if frame.stamp < each.stamp <= state.stamp]
+    def _turned(self, frame: Estimate, stamp: int) -> tuple[Quaternion, Vector, float]:
+        """By the newest reported attitude, or else by the samples since the frame."""
+        if self._attitude and abs(stamp - self._attitude.stamp) < SECOND:
+            turned = product(frame.correction, self._attitude.world_from_body)
+            return turned, self._rates, self._rate_variance
+        since = [each for each in self._samples if frame.stamp < each.stamp <= stamp]
         if not since:
-            return Extrapolated(state, (0.0, 0.0, 0.0), 1.0)
+            return frame.world_from_body, (0.0, 0.0, 0.0), 1.0
         rates = np.array([each.rates for each in since]) - frame.gyro_bias
         turn = np.diff([each.stamp for each in since], prepend=frame.stamp).dot(rates) / SECOND
         turned = product(frame.world_from_body, from_turn(*turn.tolist()))
-        return Extrapolated(replace(state, world_from_body=turned), tuple(rates[-1].tolist()), 1e-4)
+        return turned, tuple(rates[-1].tolist()), 1e-4
 
     def _carried(
-        self, frame: Estimate, stamp: int, lag: complex = 0j, up_lag: float = 0.0
+        self,
+        frame: Estimate,
+        stamp: int,
+        attitude: Quaternion,
+        lag: complex = 0j,
+        up_lag: float = 0.0,
     ) -> Estimate:
         dt, (east, north, both) = (stamp - frame.stamp) / SECOND, frame.covariance
         way, velocity, gained = self._predictor.predict(
@@ -112,6 +116,7 @@ class Extrapolator:
         return replace(
             frame,
             stamp=stamp,
+            world_from_body=attitude,
             position=frame.position + way + lag,
             up_m=frame.up_m + frame.climb_mps * dt + up_lag,
             velocity_mps=velocity,

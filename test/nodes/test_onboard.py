@@ -236,6 +236,17 @@ def test_a_launch_that_lacks_a_package_starts_nothing(rig):
 
 
 @needs_launch
+@pytest.mark.parametrize("arguments", [(), ("raw_imu:=mavros/imu/data_raw",)])
+def test_beside_mavros_raw_samples_are_used_only_if_named(rig, arguments):
+    rig.environment["ROS_HOME"] = str(rig.folder)
+    launch(rig, "onboard.launch.py", "camera_info:=camera_info", *arguments)
+    stand_in = StandIn(rig, flight_of(NORTH, raw_hz=100 * len(arguments)))
+    stand_in.connect()
+    fly_until(stand_in, lambda: "Started on" in rig.log())
+    assert ("imu/data_raw" in rig.log().partition("Started on")[2]) == bool(arguments)
+
+
+@needs_launch
 @pytest.mark.skipif(not importlib.util.find_spec("tf2_msgs"), reason="tf2_msgs is not installed")
 def test_the_onboard_launch_file_from_pixels_with_a_respawn(rig):
     rig.environment["ROS_HOME"] = str(rig.folder)

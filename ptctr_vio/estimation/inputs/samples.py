@@ -17,7 +17,9 @@ LONGEST_GAP_S = 0.35
 BEHIND = SECOND // 4  # The filter may yet move the last exposure back by this much.
 LEAST_NOISE = np.array([1e-4, 2e-3]) ** 2  # Physical: a good consumer part's, which filters hide.
 NOISE_GAIN, JOLT = 0.1, 10.0  # A frame's share of the noise, which counts up to this many times.
-SHAKING = 0.3  # In m/s^2. Any gyro would feel more.
+SHAKING = 0.05  # In m/s^2, from sample to sample. Any gyro would feel that, but not a launch rail.
+AT_REST = 0.02, 0.15  # The most of a standing aircraft's rate, and of its force beyond gravity's.
+SLOW_FRAMES = 30  # An autopilot may take this many to give the rate that it was asked for.
 
 
 class Samples(NamedTuple):
@@ -32,6 +34,7 @@ class SampleReader(Reader):
     topics, may_change, makes_frames = (RawImu.topic, RawOnImu.topic), True, True
     _exposure: int | None = None
     _units: Floats | None = None
+    _slow_frames = 0
     _noise: Floats = np.zeros(2)
 
     def lacks(self, series: Series[RawImu], moment: Moment) -> bool:
@@ -40,7 +43,8 @@ class SampleReader(Reader):
     def read(self, series: Series[RawImu], moment: Moment) -> Samples | None:
         since, self._exposure = self._exposure or moment.exposure, moment.exposure
         if series.interval > 2 * SLOWEST:
-            if type(series.samples[0]) is RawImu and len(series.samples) > 2:
+            self._slow_frames += type(series.samples[0]) is RawImu
+            if self._slow_frames > SLOW_FRAMES:
                 self.log.fault(RawImu.topic, "is too slow to be used: it needs 25 Hz")
             return None
         heard = series.between(since - BEHIND, moment.exposure + RATE_REACH + series.interval)
@@ -65,12 +69,18 @@ class SampleReader(Reader):
         return Samples(times, values, np.array(ends), noise, samples.lost(intervals) + clipped)
 
     def _is_alive(self, topic: str, values: Floats) -> bool:
-        """A part that has never had noise may be a simulator's, at rest."""
+        """Constant values that say it stands may be a simulator's, or rounded. That is no fault."""
         of_rates, of_forces = np.ptp(values, axis=0).reshape(2, 3).max(axis=1)
+        is_shaken = (
+            not of_rates
+            and len(values) > 2
+            and np.median(np.abs(np.diff(values[:, 3:], 2, 0))) > SHAKING
+        )
         if not values[:, 3:].any():
             self.log.fault(topic, "its accelerations are all zero, and it is not used")
-        elif not of_forces or (not of_rates and of_forces > SHAKING):
-            if of_forces or self._noise[1] > LEAST_NOISE[1] / 100.0:
+        elif not of_forces or is_shaken:
+            sizes = np.linalg.norm(values.reshape(-1, 2, 3), axis=2)
+            if of_forces or (np.abs(sizes - (0.0, GRAVITY)) > AT_REST).any():
                 self.log.fault(topic, "is stuck at one value, and is not used")
         else:
             return True
