@@ -15,21 +15,16 @@ from ptctr_vio.evaluation.replay import measurements
 from ptctr_vio.evaluation.run import POSE, Run
 from ptctr_vio.evaluation.tum import write_tum
 
-# The inputs that each way goes without, beside the truth.
-WAYS = {
-    "bare": ("gps", "range", "airspeed", "imu"),
-    "alone": ("gps",),
-    "gps": (),
-    "ground": ("gps",),
-}
+# The inputs that each way goes without, beside GPS and the truth.
+WAYS = {"bare": ("range", "airspeed", "imu"), "alone": ()}
 
 
 def main(way: str, path: str, out: str) -> None:
     cv2.setNumThreads(1)
-    run, parameters = Run(path), Parameters(LocalizerSettings(remember_ground=way == "ground"))
+    run, parameters = Run(path), Parameters(LocalizerSettings(remember_ground=False))
     with open_bag(Path(path)) as bag:
         remaps = [f"{name}:=none" for name in (*WAYS[way], "ground_truth")]
-        found = Discovery(bag, remaps, needs_camera_info=True, uses_gps=way == "gps")
+        found = Discovery(bag, remaps, needs_camera_info=True)
         offline = Offline(run, parameters)
         offline.fly(measurements(bag, found, offline.localizer.log))
     table = run.frames.table

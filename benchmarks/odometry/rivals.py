@@ -42,12 +42,7 @@ RIG = {
     "gimbal": {"kinds": ["none"]},
     "effects": {"vibration_deg": [0, 0], "readout_s": [0, 0], "exposure_s": [0, 0]},
 }
-OURS = {
-    "bare": "Ours",
-    "alone": "Ours, every sensor but GPS",
-    "gps": "Ours, first GPS",
-    "ground": "Ours, remembered ground",
-}
+OURS = {"bare": "Ours", "alone": "Ours, every sensor but GPS"}
 HEADER = (
     *("Flight", "System", "RMS", "Worst", "Unturned", "Within 3σ", "Failures"),
     *("CPU", "Memory"),

@@ -113,7 +113,7 @@ class Inbox:
                 self._deliver(topic, sample)
 
     def _doze(self, timeout_s: float) -> int:
-        """A message costs a third as much in a batch. Between batches, `odom` needs the attitude."""
+        """A message costs far less in a batch. Between batches, `odom` needs the attitude."""
         spinner = self._node.spinner
         is_woken = spinner.doze(min(timeout_s, LONGEST_DOZE_S), self._dozing)
         if is_woken or self._is_lossless or monotonic() - self._batched_s > self._batch_s:

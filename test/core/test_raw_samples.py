@@ -13,6 +13,7 @@ from harness.flights import inertial, lies
 from ptctr_vio.configuration.settings import EstimatorSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.measurements import THREE_SIGMA
+from ptctr_vio.core.rotations import from_turn, product
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.localizer import Localizer
 
@@ -189,6 +190,21 @@ def test_without_an_altimeter_no_pose_is_given_before_the_scale():
     localizer, flight = Localizer(EstimatorSettings()), without(wing(), "altitude", "ground_truth")
     assert not any(localizer.push(each) for each in flight if seconds(each) < 12.0)
     assert "scale" in localizer.waiting_for()[0]
+
+
+@pytest.mark.parametrize("is_blind", [False, True])
+def test_a_heading_that_the_autopilot_finds_at_rest_is_followed(is_blind):
+    """It reports a heading from power-on, and aligns that to its compass some seconds later."""
+    motion = through((0, 0, 0.3, 8), (0, 0, 30), (150, 0, 30), speed_mps=5, turbulence_deg=0)
+    calm = {"wind": {"speed_mps": 0}, "gimbal": {"kinds": ["none"]}, "gps": {"rate_hz": 0}}
+    flight = samples(40, "copter", raw_hz=100, motion=motion, **calm, **QUICK)
+
+    def unaligned(it):
+        return replace(it, world_from_body=product(from_turn(0, 0, 1.5), it.world_from_body))
+
+    outcome = fly(blind(altered(flight, m.Attitude, unaligned, 0, 3), 0, 7.5 * is_blind))
+    assert outcome.worst < 15.0 and not named(outcome)
+    assert np.mean(outcome.normalised_squares[20:] < THREE_SIGMA) > 0.95
 
 
 def test_a_camera_that_looks_ahead():

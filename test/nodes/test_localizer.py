@@ -12,9 +12,10 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import serialize_message
 
 from ptctr_vio.core import measurements as m
-from ptctr_vio.messages import decode, topics
+from ptctr_vio.messages import decode, imu, topics
 from ptctr_vio.messages.encode import encode
 from ptctr_vio.nodes.runtime import RosClasses, input_qos
 
@@ -195,3 +196,13 @@ def test_a_paced_tracker_passes_on_only_the_frames_pictures(rig):
         rig.wait(lambda i=i: f"{i * m.SECOND // 10}," in rig.call("tracker/ready").message)
     rig.wait(lambda: len(clouds) >= 3 and len(passed_on) >= 3)
     assert clouds == passed_on == [0, m.SECOND // 2, m.SECOND]
+
+
+@pytest.mark.parametrize("frame", ["", "imu", "base_link_ned", "a_frame_of_twenty_ch"])
+def test_an_imu_message_reads_alike_from_its_bytes(frame):
+    sample = m.Attitude(10**18 + 5, (0.1, 0.2, 0.3, 0.9), 0.01, 0.02, (1.0, 2.0, 3.0))
+    for each in sample, m.RawImu(sample.stamp, (1.0, 2.0, 3.0), (4.0, 5.0, 6.0)):
+        message = encode(RosClasses(), each)
+        message.header.frame_id = frame
+        read, expected = (imu.fields_of(it) for it in (serialize_message(message), message))
+        assert read == expected._replace(variances=tuple(expected.variances))

@@ -1,6 +1,7 @@
 """A state as the estimate that users get, and as what has been learned."""
 
 from collections.abc import Collection
+from math import hypot
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
     reading_m = Altimeter.read(state) if Altimeter.was_fused(state) or not state.dt else None
     beyond = margin_m**2 + north.margin_m(state) ** 2 + LEAST_VARIANCE
     beyond += (0.5 * AGILITY * x[at.TIME_OFFSET] ** 2) ** 2
+    # An error a of heading moves it along an arc, and so also inward by the radius times a^2 / 2.
+    beyond += 0.75 * hypot(*x.covariance[at.BODY_HEADING, :2].tolist()) ** 2
     variances = x.variance(at.EAST) + beyond, x.variance(at.NORTH) + beyond
     of_altimeter = state.settings.altitude_noise**2 * state[Altimeter].has_datum
     return Estimate(

@@ -90,7 +90,8 @@ def take_step(state: State, spans_one_frame: bool) -> None:
         x.walk_pair(at.PUSH_EAST, abs(misfit / state.dt) ** 2 * motion.is_multicopter)
         cross = _at_known_depth(state)
     gain = dposv(cross[at.VIEW] + 1e-12 * np.eye(3), cross.T)[1].T * (not motion.has_leapt)
-    earlier = (gain[at.POSITION] + gain[at.VIEW]) * state.has_gyro  # Of the way before the step.
+    # Raw samples may have carried the position this far, at a velocity that only now shows.
+    earlier = (gain[at.POSITION] - gain[at.STEP]) * (state.has_gyro and spans_one_frame)
     gain[at.POSITION], gain[at.VIEW] = earlier - np.eye(3), np.eye(3)
     if spans_one_frame:
         gain[at.STEP] = -np.eye(3)

@@ -119,7 +119,11 @@ class Attitude(Source):
         is_near, changes = np.abs(sigmas) < JUMP_SIGMAS, values - (self.of_body or values)
         is_aligning = state[Standstill].is_resting(state)
         worst = float(np.abs(changes * ~is_near).max()) / sqrt(SLOW**2 + now.gap_variance)
-        if not is_near[2] and (is_aligning or abs(changes[2]) < SAME * abs(values[2])):
+        if is_aligning:  # At rest the autopilot's latest heading is its best, however it came.
+            headings = {at.BODY_HEADING: 1.0, at.HEADING: carrier.is_fixed(state)}
+            x.widen(headings, 100.0 * values[2] ** 2)
+            is_near[2] = True
+        elif not is_near[2] and abs(changes[2]) < SAME * abs(values[2]):
             x.walk(at.COMPASS, 100.0 * values[2] ** 2)
             is_near[2], worst = True, abs(sigmas.item(2))
         self.of_body = tuple(values.tolist())

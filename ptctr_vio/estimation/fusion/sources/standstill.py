@@ -19,6 +19,7 @@ from ptctr_vio.estimation.inputs.frame import Grade
 STILL, LIFTED_M, BREEZE_MPS = radians(1.0), 1.5, 6.0
 LEANING = radians(3.0)  # From its tilt at rest. A multicopter that leans so flies at 2 m/s.
 CREEP_MPS = 0.5  # One sigma of its speed while it rocks, as in lifting off.
+LAUNCH_MPS = 1.0  # One sigma of what it may have gained before a launch or a lift-off shows.
 ROCKING_S = 8.0  # The longest that touching down or lifting off takes.
 LANDING_M = 4.0  # A camera that goes blind this low has shown where the ground is.
 
@@ -48,6 +49,8 @@ class Standstill(Source):
                 only = None if state.is_inertial and axis < 2 and not may_creep else at.KINEMATICS
                 for index, sigma in (at.STEP_EAST + axis, step_m), (at.VELOCITY_EAST + axis, 0.1):
                     x.correct(x.residual(-x[index], {index: 1.0}, sigma**2), only)
+            # Raw samples would carry this zero on through a lift-off that has just begun.
+            x.walk(at.CLIMB, LAUNCH_MPS**2 * state.is_inertial)
 
     def unchecked_s(self, state: State) -> float:
         return (state.frame.stamp - self.checked_at) / SECOND
@@ -78,7 +81,7 @@ class Standstill(Source):
         is_slow = (Airspeed.read(state) or 0.0) < BREEZE_MPS and not Odometer.read(state)
         if state.is_inertial and self.is_standing(state) and _is_launched(state):
             is_slow = False
-            kinematics.disturb(state, kinematics.spread((2.0 * CREEP_MPS) ** 2))
+            kinematics.disturb(state, kinematics.spread(LAUNCH_MPS**2))
         is_near = self._height_m(state) < (LANDING_M + LIFTED_M if state.is_scaled else LIFTED_M)
         if not (is_near and is_slow) or state.frame.body.grade is Grade.ASSUMED:
             self.ground_m = None
