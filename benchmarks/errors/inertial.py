@@ -63,8 +63,9 @@ def _corners(pool: Any) -> str:
     return table("A corner in 10 s without sight", header, rows)
 
 
-def _bare(*options: Any) -> tuple[np.ndarray, Score]:
-    return inertial.facing_truth(inertial.bare_wing(*options))
+def _bare(seed: int, *options: Any) -> tuple[np.ndarray, Score]:
+    run = inertial.bare_wing(seed, *options) if options else inertial.long_leg(seed)
+    return inertial.facing_truth(run)
 
 
 def _wings(pool: Any) -> str:
@@ -74,6 +75,7 @@ def _wings(pool: Any) -> str:
         "10 minutes, with no attitude": (0.0, 600.0, 0.0, ("imu",)),
         "10 minutes, with altitude above the sea": (0.0, 600.0, 420.0),
         "The same, straight for its first 150 s": (STRAIGHT_S, STRAIGHT_S + 600.0, 420.0),
+        "`wing`: one turn, and then straight for 5 minutes": (),
     }
     rows = []
     for name, options in flights.items():

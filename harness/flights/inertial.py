@@ -117,6 +117,15 @@ def bare_wing(
     return fly([info, *_between(samples, since_s, until_s)])
 
 
+def long_leg(seed: int) -> Run:
+    """`wing` with no GPS, range or airspeed. It turns after 40 s, and flies on for five minutes."""
+    points = (0, 0), (900, 0), (900, 7000)
+    motion = {"waypoints": [{"east_m": e, "north_m": n, "up_m": 150} for e, n in points]}
+    absent = {name: {"rate_hz": 0} for name in ("gps", "range", "airspeed")}
+    document = {"base": "wing", "duration_s": 350, "motion": motion | {"corner_s": 10}, **absent}
+    return fly(each for _, each in Flight(scenario_from(document), seed))
+
+
 def facing_truth(run: Run) -> tuple[m.Floats, Score]:
     """Its errors after the best turn about its start, as shares of its way; and its plain score."""
     errors = compare(run)

@@ -29,7 +29,8 @@ from ptctr_vio.estimation.restart import EarlierRun, Rest
 
 LONGEST_TIME_OFFSET_S = 0.4  # Of what is learned; the inputs are not kept much further back.
 LONGEST_RESET_S = 60.0  # Between the frames on either side of it, if the place is to be kept.
-UNSCALED_M = 30.0  # One sigma: a move of a hundredth of the depth, while that may be any.
+# While the depth may be any: the move in depths, and the sigma, up to which it may be standing.
+UNMOVED, UNSCALED_M = 0.003, 30.0
 
 
 class Localizer:
@@ -176,7 +177,8 @@ class Localizer:
         state = self._fusion and self._fusion.state
         if not state or state.is_scaled or state[Altimeter].has_datum or state.anchor:
             return False
-        return not state.dt or state.x.pair_variance(at.EAST) > UNSCALED_M**2
+        moved = abs(state.position - self._began_at) / state.x[at.DEPTH]
+        return not state.dt or moved > UNMOVED or state.x.pair_variance(at.EAST) > UNSCALED_M**2
 
     @property
     def is_on_ground(self) -> bool:
