@@ -12,7 +12,7 @@ from pathlib import Path
 from harness.folders import OUT
 
 FOLDERS = {
-    "errors": "yardstick inertial drone accuracy flights faults budget importing dji cards",
+    "errors": "yardstick inertial drone accuracy flights faults scenes budget importing dji cards",
     "places": "ground ground_cost ground_live maps_low maps cold_start map_cost",
     "autopilots": "closed_loop",
     "odometry": "rivals",

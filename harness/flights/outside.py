@@ -43,32 +43,30 @@ def wing(seed: int, is_rough: bool, seconds: int = 1800) -> list[m.Stamped]:
     drone = independent("drone")
     flight = partial(_rough if is_rough else drone.flight, seed, seconds)
     name = f"wing-{seed}-{seconds}" + "-rough" * is_rough
-    return cached(
-        name, lambda: _read(lambda bag: drone.write(flight(), bag, ("range", "airspeed")))
-    )
+    return cached(name, lambda: read(lambda bag: drone.write(flight(), bag, ("range", "airspeed"))))
 
 
 def copter(seed: int, camera: str) -> list[m.Stamped]:
     source = independent("copter")
     flight = partial(source.flight, seed, **COPTER_CAMERAS[camera])
     write = independent("drone").write
-    render = partial(_read, lambda bag: write(flight(), bag, (), source.GPS_ENDS))
+    render = partial(read, lambda bag: write(flight(), bag, (), source.GPS_ENDS))
     name = f"copter-{seed}-{camera}"
     return cached(name, lambda: list(tracked(cached(f"{name}-pictures", render))), "vision")
 
 
 def wing_samples(seed: int, is_rough: bool, rate_hz: float, seconds: int = 1800) -> list[m.Stamped]:
     flight = (_rough if is_rough else independent("drone").flight)(seed, seconds)
-    return _raw(flight, seed, rate_hz)
+    return raw(flight, seed, rate_hz)
 
 
 def copter_samples(seed: int, rate_hz: float) -> list[m.Stamped]:
     source = independent("copter")
     with patch.object(source, "PER_PICTURE", 10**9):  # The same path, with no picture to render.
-        return _raw(source.flight(seed), seed, rate_hz)
+        return raw(source.flight(seed), seed, rate_hz)
 
 
-def _raw(flight: Any, seed: int, rate_hz: float) -> list[m.Stamped]:
+def raw(flight: Any, seed: int, rate_hz: float) -> list[m.Stamped]:
     columns = (each.tolist() for each in independent("inertial").samples(flight, seed, rate_hz))
     start = independent("drone").EPOCH_NS
     return [
@@ -81,7 +79,7 @@ def card(folder: str, *options: str) -> list[m.Stamped]:
     def write(bag: Path) -> None:
         command("import", SHARED / folder, *options, "--out", bag)
 
-    return cached(folder.replace("/", "-"), partial(_read, write), "vision", "importing")
+    return cached(folder.replace("/", "-"), partial(read, write), "vision", "importing")
 
 
 def _rough(seed: int, seconds: int) -> Any:
@@ -118,7 +116,7 @@ def cached(name: str, make: Callable[[], list[m.Stamped]], *parts: str) -> list[
     return pickle.loads(path.read_bytes())
 
 
-def _read(write: Callable[[Path], Any]) -> list[m.Stamped]:
+def read(write: Callable[[Path], Any]) -> list[m.Stamped]:
     with tempfile.TemporaryDirectory() as scratch:
         write(bag := Path(scratch, "bag"))
         return list(recorded(bag))

@@ -14,6 +14,7 @@ from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.motion import USUAL_MPS
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.camera import sighting
+from ptctr_vio.estimation.fusion.camera.flow import Flow
 from ptctr_vio.estimation.fusion.sources.map_fix import Map
 from ptctr_vio.estimation.fusion.sources.recognition import Recognised
 from ptctr_vio.estimation.fusion.sources.terrain import Terrain
@@ -93,6 +94,7 @@ class PlaceClient:
         sees = lens is not None and sighting.has_view(fusion.state)
         for_map = self._is_map_due(fusion, sees)
         for_ground = lens and picture and self._settings.uses_ground and self._is_ground_due(state)
+        for_ground = for_ground and not state[Flow].is_moving
         if for_map or for_ground:
             is_shown = sees and (for_ground or self._settings.map)
             view = lens and picture and is_shown and sighting.view_of(fusion.state, lens, picture)

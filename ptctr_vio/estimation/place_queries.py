@@ -8,6 +8,7 @@ from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import north
 from ptctr_vio.estimation.fusion.attitude.north import North
 from ptctr_vio.estimation.fusion.camera import sighting
+from ptctr_vio.estimation.fusion.camera.flow import Flow
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.sources import map_fix
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
@@ -86,7 +87,9 @@ class Queries:
                 del self._shown[stamp]
             elif state is not shown:
                 self._shown[stamp] = state, max_drift_m
-                is_sound = state.is_scaled and sighting.has_view(state)
+                is_sound = (
+                    state.is_scaled and sighting.has_view(state) and not state[Flow].is_moving
+                )
                 self._revised[stamp] = (
                     _pose(state, max_drift_m, fusion.margin_m) if is_sound else None
                 )

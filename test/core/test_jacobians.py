@@ -201,7 +201,17 @@ MODELS = {
     **{
         name: lambda state, kind=kind: state[kind].fuse(state, True)
         for name, kind in filter.SOURCES.items()
-        if name not in ("imu", "airspeed", "sideslip", "standstill", "ground", "imu/data_raw")
+        if name
+        not in (
+            "imu",
+            "airspeed",
+            "sideslip",
+            "standstill",
+            "ground",
+            "imu/data_raw",
+            "flow",
+            "jolts",
+        )
     },
 }
 

@@ -13,6 +13,8 @@ from ptctr_vio.estimation.fusion.attitude import north
 from ptctr_vio.estimation.fusion.attitude.carrier import Carrier
 from ptctr_vio.estimation.fusion.attitude.north import North
 from ptctr_vio.estimation.fusion.camera import depth, keyframes
+from ptctr_vio.estimation.fusion.camera.flow import Flow
+from ptctr_vio.estimation.fusion.camera.jolts import Jolts
 from ptctr_vio.estimation.fusion.kinematics import Motion, mean_velocity
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
 from ptctr_vio.estimation.fusion.sources.gps import Gps
@@ -48,6 +50,7 @@ class Checkpoint:
     def of(state: State) -> "Checkpoint":
         state = keyframes.at_this_frame(state)
         x, altimeter = state.x, state[Altimeter]
+        x.walk_pair(at.EAST, max(state[Flow].margin_m, state[Jolts].margin_m) ** 2)
         whole = LASTING, x.mean[LASTING], x.covariance[np.ix_(LASTING, LASTING)]
         place = state.anchor, state[Gps].last_fix, altimeter.first_m
         ways = state.unaided_m, north.lost_way_m(state)

@@ -12,6 +12,8 @@ from ptctr_vio.estimation.fusion.attitude import source as attitude
 from ptctr_vio.estimation.fusion.attitude.carrier import Carrier
 from ptctr_vio.estimation.fusion.attitude.north import North
 from ptctr_vio.estimation.fusion.camera import depth, keyframes, measurement, update
+from ptctr_vio.estimation.fusion.camera.flow import Flow
+from ptctr_vio.estimation.fusion.camera.jolts import Jolts
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.gaussian import Gaussian
 from ptctr_vio.estimation.fusion.inertial.source import Inertial
@@ -31,7 +33,7 @@ from ptctr_vio.estimation.inputs.frame import Frame
 # In the order of fusing.
 _KINDS: tuple[type[Source], ...] = (
     *(Standstill, attitude.Attitude, Inertial, Altimeter, RangeFinder, Odometer, Airspeed),
-    *(Sideslip, Gps, Map, Terrain, Recognised),
+    *(Sideslip, Gps, Map, Terrain, Recognised, Flow, Jolts),
 )
 SOURCES = {kind.name: kind for kind in _KINDS}
 OF_SCALE = [kind for kind in _KINDS if kind.gives & Gives.SCALE]

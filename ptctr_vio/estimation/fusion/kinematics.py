@@ -14,6 +14,7 @@ from ptctr_vio.estimation.fusion.state import GATE, State
 AGILITY, MAX_ACCELERATION = 1.5, 10.0
 FIRST_SPEED_MPS, FIRST_WIND_MPS, FIRST_CLIMB_MPS = 300.0, 7.0, 10.0  # One sigma each.
 SURPRISE = 3.0  # In sigmas. A step further from its prediction shows a manoeuvre or a gust.
+JOLT_SIGMAS, JOLT_MPS = 2.5, 1.0  # Fitted: ArduCopter's simulator shows 2.1 and 0.5 in gusts.
 MOST_DRAG = 1.5
 _WAYS = np.array([1.0, 1.0, 0.0, -1.0])  # How a move changes POSITION, STEP, VELOCITY and VIEW.
 _MOVED, _SPED = np.outer(_WAYS, _WAYS), np.diag([0.0, 0.0, 1.0, 0.0])
@@ -24,6 +25,7 @@ _BOTH = np.outer(_WAYS, _SPED[2]) + np.outer(_SPED[2], _WAYS)
 class Motion:
     is_multicopter: bool = False  # It has been seen to hover, or to fly sideways.
     has_leapt: bool = False  # This frame's step was too long for its time.
+    jolt_mps: complex = 0j  # A multicopter's change of speed in this frame, without a lean for it.
     last_speed_mps: float = 0.0  # The last step's.
     first_mps: complex | None = None
 
@@ -85,6 +87,9 @@ def take_step(state: State, spans_one_frame: bool) -> None:
         and abs(step + misfit) > abs(step)
         and is_leap(state, abs(step + misfit), abs(step), variance + x.pair_variance(at.STEP_EAST))
     )
+    is_jolt = abs(misfit) > max(JOLT_SIGMAS * sqrt(variance), JOLT_MPS * state.dt)
+    if is_jolt and motion.is_multicopter and state.frame.manoeuvre.lean:
+        motion.jolt_mps = misfit / state.dt
     if abs(misfit) ** 2 > SURPRISE**2 * variance and not motion.has_leapt:
         disturb(state, spread(3.0 * abs(misfit / state.dt) ** 2))
         x.walk_pair(at.PUSH_EAST, abs(misfit / state.dt) ** 2 * motion.is_multicopter)

@@ -40,14 +40,16 @@ MAP_EAST, MAP_NORTH, PATCH_EAST, PATCH_NORTH = range(47, 51)
 INERTIAL, PART = slice(51, 69), slice(51, 66)
 GYRO_BIAS, FORCE_BIAS, LEVER = slice(51, 54), slice(57, 60), slice(66, 69)
 
+FLOW_EAST, FLOW_NORTH = 69, 70  # The velocity of the ground in view.
+
 # The camera at the last picture: its mean height over its landmarks, which is the scale of all that
 # it sees, and what turns `Camera.rotation` into its true attitude.
-DEPTH, TURN, HEADING = 69, slice(70, 73), 72
+DEPTH, TURN, HEADING = 71, slice(72, 75), 74
 
 # From here on are the unknowns of `msckf.linearize`, in its order. They are relative to the
 # camera's attitude and to DEPTH, so no picture can teach the filter its heading or its scale.
-SLOPE_EAST, SLOPE_NORTH, LEVEL, FOCAL, BARREL, RIM, READOUT = range(73, 80)
-SIZE = 80  # After these come each keyframe's offset from the camera, in depths, and its turn.
+SLOPE_EAST, SLOPE_NORTH, LEVEL, FOCAL, BARREL, RIM, READOUT = range(75, 82)
+SIZE = 82  # After these come each keyframe's offset from the camera, in depths, and its turn.
 CALIBRATION = [TIME_OFFSET, FOCAL, BARREL, RIM, READOUT]
 VISUAL, KEYFRAMES = slice(SLOPE_EAST, None), slice(SIZE, None)
 

@@ -33,7 +33,7 @@ TURNING, FASTEST_TURN = 4.0, radians(20.0)  # One sigma of an unreported turn, i
 
 def propagate(state: State, frame: Frame) -> None:
     state[Motion].last_speed_mps = abs(state.step) / state.dt if state.dt else 0.0
-    state[Motion].has_leapt = False
+    state[Motion].has_leapt, state[Motion].jolt_mps = False, 0j
     _note_multicopter(state, frame)
     dynamics, dt = dynamics_of(state, frame), _elapsed_s(state, frame)
     state.earlier, state.frame, state.dt, state.seen = state.frame, frame, dt, None

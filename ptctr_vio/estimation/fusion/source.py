@@ -14,6 +14,7 @@ from ptctr_vio.estimation.inputs.frame import Frame
 from ptctr_vio.estimation.inputs.reader import Reader
 
 PROOF_STEPS = 5
+COVER = 0.4  # One sigma, as a share of the distance to a rival track.
 NEW_SPEED = 0.1  # The share by which a speed must change to renew its first estimate.
 SCATTER_GAIN, SCATTER_MARGIN = 0.1, 1.5  # Chance alone must not pass for noise.
 Learned = dict[str, tuple[Any, Any]]  # Each quantity's value and sigma.

@@ -18,7 +18,7 @@ BEHIND = SECOND // 4  # The filter may yet move the last exposure back by this m
 LEAST_NOISE = np.array([1e-4, 2e-3]) ** 2  # Physical: a good consumer part's, which filters hide.
 NOISE_GAIN, JOLT = 0.1, 10.0  # A frame's share of the noise, which counts up to this many times.
 SHAKING = 0.05  # In m/s^2, from sample to sample. Any gyro would feel that, but not a launch rail.
-AT_REST = 0.02, 0.15  # The most of a standing aircraft's rate, and of its force beyond gravity's.
+AT_REST = 0.003, 0.15  # The most of a standing aircraft's rate, and of its force beyond gravity's.
 SLOW_FRAMES = 30  # An autopilot may take this many to give the rate that it was asked for.
 
 

@@ -1,6 +1,7 @@
 """Lets map fixes overrule the filter once several disagree, and settles their disputes with GPS."""
 
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.source import COVER
 from ptctr_vio.estimation.fusion.sources import map_fix
 from ptctr_vio.estimation.fusion.sources.gps import Gps
 from ptctr_vio.estimation.fusion.sources.map_fix import Map
@@ -8,7 +9,7 @@ from ptctr_vio.estimation.fusion.sources.terrain import Terrain
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.doubts import Doubts
-from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
+from ptctr_vio.estimation.integrity.monitor import Monitor
 from ptctr_vio.places.camera_pose import GpsDrift
 from ptctr_vio.places.map_pose import MapFix
 from ptctr_vio.places.query import Answer

@@ -10,12 +10,13 @@ from ptctr_vio.estimation.fusion.attitude import north
 from ptctr_vio.estimation.fusion.attitude.source import Attitude
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.filter import OF_SCALE
+from ptctr_vio.estimation.fusion.source import COVER
 from ptctr_vio.estimation.fusion.sources.gps import Gps
 from ptctr_vio.estimation.fusion.sources.map_fix import Map
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.inputs.frame import Grade
 from ptctr_vio.estimation.integrity import causes
-from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
+from ptctr_vio.estimation.integrity.monitor import Monitor
 from ptctr_vio.estimation.integrity.mount import mount_text
 from ptctr_vio.estimation.integrity.trust import Lapse
 
@@ -50,7 +51,8 @@ class CourseCheck:
             self.dispute_m, self._mark = 0.0, None
             return
         is_unproven = gps.is_contested and gps.proof < 1.0
-        is_disputed = is_unproven or (self._has_returned and gps.lapse is not Lapse.STUCK)
+        is_doubted = gps.is_contested or (self._has_returned and gps.lapse is None)
+        is_disputed = is_doubted and not gps.is_convicted
         self.dispute_m = COVER * abs(gps.last.value) if is_disputed else 0.0
         if not is_unproven or not monitor.has_camera:
             self._mark = None

@@ -14,7 +14,8 @@ class Verdict(NamedTuple):
     proof: float = 0.0
     offset: complex = 0j  # Its last innovation, less what the filter strayed while it was silent.
     ratio: float = 1.0
-    has_lied: bool = False
+    is_convicted: bool = False
+    heard_at: int = 0
 
 
 class Doubts(NamedTuple):

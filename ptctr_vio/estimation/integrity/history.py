@@ -53,6 +53,10 @@ class History:
         found = (each for each in reversed(self._states) if each.frame.stamp == stamp)
         return next(found, None) if stamp > self.oldest else None
 
+    def since(self, stamp: int) -> State:
+        """The first state from then on that is still kept."""
+        return next((each for each in self._states if each.frame.stamp >= stamp), self.state)
+
     def _relinearize(self) -> None:
         """The scale has just been found. Take the steps that led to it again, at their depths."""
         depth_m, steps, search = self.state.x[at.DEPTH], 0, self.state[Inertial].search

@@ -15,8 +15,6 @@ from ptctr_vio.estimation.integrity.history import History
 from ptctr_vio.estimation.integrity.trust import HEAD_START, Lapse, Trust
 from ptctr_vio.places.camera_pose import GpsDrift
 
-COVER = 0.4  # One sigma, as a share of the distance to a rival track.
-
 
 class Monitor:
     def __init__(self, history: History, log: InputLog, earlier: Doubts) -> None:
@@ -54,12 +52,18 @@ class Monitor:
                 del self._accused[name, cause]
                 self._log.retract(self.topic(source), cause)
 
+    def settle_against_gps(self) -> None:
+        """A witness has borne the camera out."""
+        self.gps.is_convicted = True
+        self.clear(Camera.name, self.gps.onset)
+
     def convict_gps(
         self, lie_m: complex, gps_drift: GpsDrift, amend: Amendment | None = None
     ) -> None:
         """A place has shown it to be dragged. What it did before the rerun can only be doubted."""
         history = self.history
         self.gps.convict(Lapse.DRIFT, gps_drift.since, lie_m)
+        self.settle_against_gps()
         self.gps_drifts.append(gps_drift._replace(until=history.oldest))
 
         def without_gps(state: State) -> None:

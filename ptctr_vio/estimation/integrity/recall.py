@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.estimation.fusion.attitude.north import North
+from ptctr_vio.estimation.fusion.source import COVER
 from ptctr_vio.estimation.fusion.sources.gps import Gps
 from ptctr_vio.estimation.fusion.sources.recognition import Recognised, pose_of
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity import causes
-from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
+from ptctr_vio.estimation.integrity.monitor import Monitor
 from ptctr_vio.places.camera_pose import POSITION, GpsDrift, Recognition
 
 TO_PLACE, TO_OVERRULE = 2, 3  # Sightings in a row,

@@ -5,9 +5,9 @@ The first source sets the filter's scale, so another's being refused by it prove
 
 from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.estimation.fusion.filter import SOURCES
-from ptctr_vio.estimation.fusion.source import Gives
+from ptctr_vio.estimation.fusion.source import COVER, Gives
 from ptctr_vio.estimation.integrity import causes
-from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
+from ptctr_vio.estimation.integrity.monitor import Monitor
 from ptctr_vio.estimation.integrity.trust import Lapse
 
 OF_SCALE, OF_PLACE, LENGTHS, OF_HEIGHT = (

@@ -9,10 +9,15 @@ from ptctr_vio.estimation.fusion import filter
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import carrier, learning
 from ptctr_vio.estimation.fusion.attitude.source import Attitude
+from ptctr_vio.estimation.fusion.camera.flow import Flow
+from ptctr_vio.estimation.fusion.camera.jolts import Jolts
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.inertial.source import Inertial
+from ptctr_vio.estimation.fusion.source import COVER
 from ptctr_vio.estimation.fusion.sources import gps, standstill
 from ptctr_vio.estimation.fusion.sources.gps import Gps
+from ptctr_vio.estimation.fusion.sources.map_fix import Map
+from ptctr_vio.estimation.fusion.sources.recognition import Recognised
 from ptctr_vio.estimation.fusion.sources.standstill import Standstill
 from ptctr_vio.estimation.fusion.state import Epoch, State
 from ptctr_vio.estimation.inputs.frame import Frame
@@ -22,12 +27,13 @@ from ptctr_vio.estimation.integrity.agreement import Agreement
 from ptctr_vio.estimation.integrity.course import CourseCheck
 from ptctr_vio.estimation.integrity.doubts import Doubts
 from ptctr_vio.estimation.integrity.history import History
-from ptctr_vio.estimation.integrity.monitor import COVER, Monitor
+from ptctr_vio.estimation.integrity.monitor import Monitor
 from ptctr_vio.estimation.integrity.mount import MountCheck
 from ptctr_vio.estimation.integrity.picture import PictureCheck
 from ptctr_vio.estimation.integrity.recall import Recall
 from ptctr_vio.estimation.integrity.scale import ScaleCheck
 from ptctr_vio.estimation.integrity.trust import SUDDEN_SIGMAS, Lapse, Trust
+from ptctr_vio.estimation.integrity.witnesses import Witnesses
 from ptctr_vio.places.camera_pose import GpsDrift
 from ptctr_vio.places.query import Answer
 
@@ -44,7 +50,7 @@ class Supervisor:
         self._course = CourseCheck(first, earlier.gps_margin_m)
         self._scale, self._agreement = ScaleCheck(earlier.is_scale_settled), Agreement(earlier)
         self._picture, self._recall = PictureCheck(first.frame), Recall(earlier.ground_margin_m)
-        self._was_scaled = False
+        self._witnesses, self._was_scaled = Witnesses(), False
         self._may_have_gimbal = True  # Until the pictures have shown one, or a fixed camera.
         first.frame = first.earlier = self._without_unchecked_gps(first.frame)
         filter.begin(first, lens)
@@ -77,15 +83,16 @@ class Supervisor:
         """One sigma of the error that there would be if a dropped source were the right one."""
         x = self.state.x
         path_m = self.state.unaided_m + sqrt(x.pair_variance(at.EAST))
-        dispute_m = max(
-            self._course.dispute_m, self._agreement.margin_m(self.state), self._recall.margin_m
-        )
+        of_places = self._agreement.margin_m(self.state), self._recall.margin_m
+        of_ground = self.state[Flow].margin_m, self.state[Jolts].margin_m
+        dispute_m = max(self._course.dispute_m, *of_ground, *of_places)
         return max(max(self._monitor.margin_share, self._mount.margin_share) * path_m, dispute_m)
 
     @property
     def is_gps_refused(self) -> bool:
-        """It is dropped, and the fault is not as likely to be the filter's."""
-        return self._monitor.gps.is_guilty and not self._monitor.standing
+        """It is dropped, and not on the camera's word alone."""
+        gps = self._monitor.gps
+        return gps.lapse is not None and not (gps.is_disputed or self._monitor.standing)
 
     @property
     def is_gps_distrusted(self) -> bool:
@@ -117,7 +124,8 @@ class Supervisor:
         monitor.history.advance(Epoch(frame, lens, distrusted))
         if self.state.is_scaled > self._was_scaled:
             self._was_scaled, rested_until = True, self.state[Standstill].rested_until
-            if rested_until > monitor.history.oldest and standstill.has_lifted_off(self.state):
+            has_stood = rested_until > monitor.history.oldest and not self.state[Flow].is_moving
+            if has_stood and standstill.has_lifted_off(self.state):
                 monitor.history.rerun(rested_until, amend=standstill.stay_put)
         if self.state.seen and not self.state.seen.solution.converged:
             monitor.say("solver", "did not converge")
@@ -130,6 +138,8 @@ class Supervisor:
         )
 
         # Judge each source by its own innovations, and then the installation as a whole.
+        self._witnesses.hear_samples(monitor)
+        self._witnesses.hear_gps(monitor)
         for name, innovation in self.state.innovations.items():
             trust = monitor.trusts[name]
             if trust.hear(innovation, self.state):
@@ -138,7 +148,8 @@ class Supervisor:
                     break
         self._mount.check(monitor)
         self._course.check(monitor)
-        self._report(self._scale.check(monitor))
+        self._witnesses.hear_airspeed(monitor)
+        self._report(self._witnesses.suspects(monitor) | self._scale.check(monitor))
         return self.state
 
     def state_at(self, stamp: int) -> State | None:
@@ -151,6 +162,11 @@ class Supervisor:
             self._agreement.hear(self._monitor, answer)
         if answer.recognitions and self.state_at(answer.stamp):
             self._recall.hear(self._monitor, answer.stamp, answer.recognitions, max_drift_m)
+        if (state := self.state_at(answer.stamp)) and Map.was_fused(state):
+            self._witnesses.hear_place(self._monitor, answer.stamp, 0)
+        elif state and answer.recognitions and Recognised.was_fused(state):
+            seen_at = max(each.stamp for each in answer.recognitions)
+            self._witnesses.hear_place(self._monitor, answer.stamp, seen_at)
 
     def take_gps_drifts(self) -> list[GpsDrift]:
         """A GPS that was dropped early or unproven may have lied from the start."""

@@ -18,6 +18,8 @@ PROBATION, LONGEST_PROBATION = 2 * SECOND, 60 * SECOND
 # A position that was off by this much has lied. It is not believed again just because the
 # filter's own uncertainty has grown to cover it, but only once its offset has changed by 30%.
 LIE_SIGMAS, LIE_M, NEW_OFFSET = 8.0, 30.0, 0.3
+# Physical: no ground moves faster. A position that leaps by this and that much more is convicted.
+FASTEST_GROUND_MPS, JUMP_M = 15.0, 10.0
 SILENCE = 2 * SECOND  # After a longer one, a change of its offset may be the filter's own.
 
 
@@ -35,7 +37,7 @@ class Trust:
         self.onset = earlier.onset  # From when its measurements were not to be believed.
         self.proof = earlier.proof  # How much it has agreed with the rest; 1 is enough.
         self.last = Innovation(earlier.offset, 0.0, self.lapse is None, earlier.ratio)
-        self.heard_at = 0
+        self.heard_at, self._heard_earlier = 0, earlier.heard_at  # In this run, and in the last.
         self.pull = 0j  # The running mean of its innovations, in its own unit a second.
         self._stuck, self._progress = source.stuck_test(), 0.0
         self._refusals, self._mean, self._calm_at, self._was_sudden = 0, 0j, 0, False
@@ -46,7 +48,7 @@ class Trust:
         self._lie_m: complex | None = earlier.offset if is_off else None
         self._strayed_m = 0j  # The part of a liar's offset that the filter gained in silences.
         self._variance = 0.0  # Of the filter's position, when this was last heard.
-        self._has_lied = earlier.has_lied  # Since it lost trust.
+        self.is_convicted = earlier.is_convicted  # By what no aircraft can do, or by a witness.
 
     @property
     def verdict(self) -> Verdict:
@@ -54,7 +56,8 @@ class Trust:
         has_jumped = self._refusals and self._was_sudden and self.source.gives & Gives.POSITION
         lapse = self.lapse or (Lapse.JUMP if has_jumped else None)
         offset, ratio = complex(self._lie_m or self.last.value), self.last.ratio
-        return Verdict(lapse and lapse.name, self.onset, self.proof, offset, ratio, self._has_lied)
+        others = self.is_convicted, self.heard_at or self._heard_earlier
+        return Verdict(lapse and lapse.name, self.onset, self.proof, offset, ratio, *others)
 
     @property
     def is_contested(self) -> bool:
@@ -62,10 +65,9 @@ class Trust:
         return self.lapse in (Lapse.JUMP, Lapse.DRIFT)
 
     @property
-    def is_guilty(self) -> bool:
-        """A drift from the very start may be the filter's, unless it is far too large for that."""
-        is_doubtful = self.lapse is Lapse.DRIFT and self.proof < 1.0 and not self._has_lied
-        return self.lapse is not None and not is_doubtful
+    def is_disputed(self) -> bool:
+        """And nothing has settled that."""
+        return self.is_contested and not self.is_convicted
 
     def hear(self, innovation: Innovation, state: State) -> bool:
         """Return True when it loses trust, or turns out to have deserved none for longer."""
@@ -73,6 +75,8 @@ class Trust:
         variance = max(state.x.variance(at.EAST), state.x.variance(at.NORTH))
         if self._lie_m and stamp - self.heard_at > SILENCE:
             self._note_straying(innovation.value - self._lie_m, variance - self._variance)
+        is_guilty = self.is_convicted or self._has_leapt(innovation, stamp)
+        self.is_convicted = is_guilty and not innovation.is_fused
         self.last, self.heard_at, self._variance = innovation, stamp, variance
         is_stuck = self._stuck.watch(
             state[self.source].value(state), innovation, state, self.proof >= 1.0
@@ -89,12 +93,17 @@ class Trust:
     def convict(self, lapse: Lapse, onset: int, lie_m: complex) -> None:
         """Something other than its innovations has shown it to lie."""
         self.lapse, self.onset, self._lie_m = lapse, onset, lie_m
-        self._has_lied = True
 
     def restore(self, stamp: int) -> None:
         self.lapse = self._agreeing_since = self._lie_m = None
         self._refusals, self._mean, self._calm_at = 0, 0j, stamp
-        self._has_lied, self._strayed_m = False, 0j
+        self.is_convicted, self._strayed_m = False, 0j
+
+    def _has_leapt(self, innovation: Innovation, stamp: int) -> bool:
+        """Further than any error of the camera's could have carried the filter."""
+        silent_s = (stamp - (self.heard_at or self._heard_earlier)) / SECOND
+        is_far = abs(innovation.value - self.last.value) > JUMP_M + FASTEST_GROUND_MPS * silent_s
+        return is_far and abs(innovation.sigmas) > SUDDEN_SIGMAS
 
     def _note_straying(self, change_m: complex, gained_variance: float) -> None:
         """Where the filter's own drift can explain the new offset, the lie is taken to go on."""
@@ -138,7 +147,6 @@ class Trust:
                 self._lie_m = lie_m
             else:
                 self._lie_m, self._strayed_m = offset if is_lie else None, 0j
-            self._has_lied |= is_lie
         if size > AGREEING_SIGMAS or self._lie_m is not None or self._stuck.is_unchanged:
             self._agreeing_since = None
         elif self._agreeing_since is None:

@@ -14,6 +14,7 @@ from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import carrier
 from ptctr_vio.estimation.fusion.attitude.source import Attitude
 from ptctr_vio.estimation.fusion.camera import keyframes
+from ptctr_vio.estimation.fusion.camera.flow import Flow
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.gaussian import Residual
 from ptctr_vio.estimation.fusion.inertial import invariance
@@ -55,9 +56,11 @@ def measure(state: State, epoch: Epoch, of_scale: Sequence[type[Source]]) -> Non
         step = None if was_aided > camera.is_aided else step
 
     # Tracks that have lasted are believed, unless the airspeed can stand in for them.
-    if step and (state.is_inertial or Airspeed.is_measured(state) or not camera.has_carried_depth):
+    is_checked = state.is_inertial or Airspeed.is_measured(state) or not camera.has_carried_depth
+    if step and is_checked and not state[Flow].is_moving:
         camera.refusals += (is_backwards := _is_backwards(state, step, dt))
         step = None if is_backwards and camera.refusals <= MOST_REFUSALS else step
+    camera.has_carried_depth |= bool(step) and state[Flow].is_moving  # Its length says nothing.
     if step and not camera.has_carried_depth:
         is_measured = any(kind.read(state) and kind.is_trusted(state) for kind in of_scale)
         camera.has_carried_depth = not _doubt_depth(state, step, dt, is_measured)

@@ -12,6 +12,7 @@ from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude.carrier import Carrier
 from ptctr_vio.estimation.fusion.camera import keyframes
 from ptctr_vio.estimation.fusion.camera.depth import ground_variance
+from ptctr_vio.estimation.fusion.camera.flow import Flow
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.inertial import invariance
 from ptctr_vio.estimation.fusion.sources.standstill import Standstill
@@ -70,6 +71,8 @@ def protect_calibration(state: State, last: State) -> None:
         is_stacked = keyframes.are_stacked(last, state.seen.fit.offset)
         if state[Camera].axes:  # So would the depths of a scene that is no plane.
             state.x.spare(at.CALIBRATION[1:], last.x)
+        elif state[Flow].is_moving:  # Only a zoom may be learned.
+            state.x.spare([at.TIME_OFFSET, *at.CALIBRATION[2:]], last.x)
         elif is_stacked or state[Standstill].is_resting(state):
             state.x.spare(at.CALIBRATION, last.x)
 

@@ -11,12 +11,13 @@ import numpy as np
 
 from ptctr_vio.core.measurements import Floats
 from ptctr_vio.core.motion import GRAVITY
-from ptctr_vio.core.rotations import turn_between
+from ptctr_vio.core.rotations import turn_between, unit
 from ptctr_vio.estimation.fusion import kinematics
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import carrier
 from ptctr_vio.estimation.fusion.attitude.learning import STEADIER
 from ptctr_vio.estimation.fusion.camera import keyframes
+from ptctr_vio.estimation.fusion.camera.flow import Flow
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.sources.standstill import Standstill
 from ptctr_vio.estimation.fusion.state import State
@@ -26,6 +27,9 @@ AHEAD_PATIENCE = 3  # Far misfits that are the camera's, where it looks into a s
 # One sigma of a reported turn against the gyro's: in a root second, and as a share of it.
 REPORTED, REPORTED_SHARE = radians(0.5), 0.05
 FLEX = 1e-4**2 * np.eye(3)  # Of the camera's turn on its mount.
+PROOF = 20  # Steps that have agreed, from which the samples are a witness.
+PULL_GAIN = 0.2  # Of the running mean of the steps' misfits.
+FLOW_SIGMAS = 3.5  # A further misfit over moving ground is a jump of its flow.
 TILTED = 0.3  # The share of a lasting misfit of the step that may be an error of tilt.
 
 
@@ -43,6 +47,21 @@ class Misfit(NamedTuple):
 
     def lasts(self, state: State) -> bool:
         return self.run > (AHEAD_PATIENCE if state[Camera].axes else 1)
+
+
+class StepMisfit(NamedTuple):
+    """The same with its running mean, by which ground that moves shows."""
+
+    last: Misfit = Misfit()
+    pull: complex = 0j  # Of its level part, in sigmas.
+    agreed: int = 0  # Steps that have agreed.
+    mps: float = 0.0  # The last one, as a speed.
+
+    def then(self, state: State, misfit: Misfit, values: Floats) -> "StepMisfit":
+        level = complex(*values[:2].tolist()) / sqrt(state.x.pair_variance(at.VIEW_EAST) / 2.0)
+        pull = self.pull + PULL_GAIN * (level * min(1.0, FAR / (abs(level) + 1e-9)) - self.pull)
+        agreed = (self.agreed + (not misfit.run)) * (not state[Camera].axes)
+        return StepMisfit(misfit, pull, agreed, hypot(*values.tolist()) / state.dt)
 
 
 def against_report(state: State, turn: Floats) -> tuple[float, float, bool]:
@@ -81,20 +100,26 @@ def tie_camera(state: State, last: Misfit, turn: Floats, unreported: float) -> M
     return None if has_slipped or is_blurred else misfit
 
 
-def take_step(state: State, last: Misfit) -> Misfit:
+def take_step(state: State, last: StepMisfit) -> StepMisfit:
     """The picture was taken here, so VIEW is truly zero."""
     x, values = state.x, -state.x.mean[at.VIEW]
-    misfit = last.then(values, x.covariance[at.VIEW, at.VIEW])
-    excess = misfit.excess(values)
-    if misfit.lasts(state):
+    misfit = last.last.then(values, x.covariance[at.VIEW, at.VIEW])
+    if state[Flow].is_moving and misfit.sigmas > FLOW_SIGMAS:
+        state[Flow].jump(state, values)
+        misfit = last.last.then(values, x.covariance[at.VIEW, at.VIEW])
+    excess, result = misfit.excess(values), last.then(state, misfit, values)
+    lasts = misfit.lasts(state) and not state[Flow].is_moving
+    if lasts and result.agreed >= PROOF and result.mps > kinematics.JOLT_MPS:
+        state[kinematics.Motion].jolt_mps = -unit(complex(*values[:2].tolist())) * result.mps
+    if lasts:
         kinematics.disturb(state, 3.0 * excess / state.dt**2 * np.eye(3))
         for axis in range(2):
             tilts = dict.fromkeys((at.ATTITUDE.start + axis, at.TURN.start + axis), 1.0)
             x.widen(tilts, excess * (TILTED / GRAVITY / state.dt**2) ** 2)
-    noise = (excess * (not misfit.lasts(state)) + 1e-12) * np.eye(3)
+    noise = (excess * (not lasts) + 1e-12) * np.eye(3)
     x.correct_jointly(values, np.eye(3, len(x), at.VIEW_EAST), noise)
     for index in range(at.VIEW.start, at.VIEW.stop):
         x.reset(index, 0.0, 0.0)
     if misfit.run and state[Camera].axes:  # The keyframes may hold the scene with near for far.
         keyframes.drop_all(state)
-    return misfit
+    return result

@@ -17,7 +17,7 @@ from ptctr_vio.estimation.fusion.attitude.source import Attitude, adopt
 from ptctr_vio.estimation.fusion.camera import depth, keyframes
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.inertial import checks, invariance, strapdown
-from ptctr_vio.estimation.fusion.inertial.checks import FAR, REFUSED, Misfit
+from ptctr_vio.estimation.fusion.inertial.checks import FAR, PROOF, REFUSED, Misfit, StepMisfit
 from ptctr_vio.estimation.fusion.inertial.scale import Search
 from ptctr_vio.estimation.fusion.source import Drift, Learned, Source, entry
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
@@ -29,9 +29,16 @@ from ptctr_vio.estimation.inputs.samples import LEAST_NOISE, SampleReader, Sampl
 
 # The share by which a frame's misfit changes the learned noise. That may fall to a share of what
 # the samples show, since the aircraft's own shaking is no noise, and rise to a limit.
-NOISE_GAIN, LEAST_SHARE, MOST_NOISE = 0.1, 0.01, np.array([0.005, 0.3]) ** 2
+NOISE_GAIN, MOST_NOISE = 0.1, np.array([0.005, 0.3]) ** 2
+# Intervals, and that share at each. What slow samples miss of the shaking is noise, which a camera
+# high over the ground is too coarse to show, and which would enlarge the scale.
+LEAST_SHARES = (0.02, 0.035), (0.01, 1.0)
 FAST_S, FIRST_SHARE = 0.015, 0.1  # Samples this fast alias little, so less is noise at first.
 AT_REST = radians(0.3) ** 2 * np.eye(3)  # Of the rates of an aircraft that stands.
+# As a witness: the most of their misfits' running mean in sigmas, and the noise density in m/s^2
+# beyond which only a far jump counts.
+MOST_PULL, QUIET = 2.0, 0.05
+JUMP_MPS, SLOW_MPS = 0.4, 3.0  # In a hover or a climb, tracks over trees slip by less. Fitted.
 GIMBAL_WANDER, PUSH_SIGMA = radians(0.5), 0.5
 HEIGHTS_M = 10.0, 300.0  # Physical: small aircraft fly between these.
 
@@ -43,7 +50,7 @@ class Inertial(Source):
     shares: Floats = field(default_factory=lambda: np.ones(2))  # Of the noise that they show.
     swept: strapdown.Swept | None = None
     turn: Misfit = Misfit()
-    step: Misfit = Misfit()
+    step: StepMisfit = StepMisfit()
     sigmas: float = 0.0  # Of this frame's worst misfit.
     is_outvoted: bool = False  # The camera has turned as the report did, and unlike the gyro.
     search: Search | None = None
@@ -81,7 +88,7 @@ class Inertial(Source):
         else:
             state.is_inertial = state[North].is_known or state[Gps].last_fix is None
         if state.is_inertial:
-            strapdown.move(state, self.swept)
+            strapdown.move(state, self.swept, now.noise.item(1))
             invariance.note(state)
 
     def update(self, state: State) -> None:
@@ -99,11 +106,14 @@ class Inertial(Source):
             state.x.correct_jointly(turn @ as_matrix(state.body) / state.dt, rows, AT_REST)
         is_tied = state.seen and carrier.is_fixed(state)
         if is_tied and (misfit := checks.tie_camera(state, self.turn, turn, unreported)):
-            self.turn, self.sigmas = misfit, self._learn(0, misfit)
+            # Where the report sides with the gyro, a moderate misfit is the creep of the tracks.
+            is_creep = unreported < inf and self.sigmas < FAR and misfit.sigmas < REFUSED
+            self.turn, sigmas = misfit, self._learn(0, misfit)
+            self.sigmas = self.sigmas if is_creep else sigmas
         state.is_gyro_refused = self.sigmas > REFUSED
         if is_weighed:
             self.step = checks.take_step(state, self.step)
-            self.sigmas = max(self.sigmas, self._learn(1, self.step))
+            self.sigmas = max(self.sigmas, self._learn(1, self.step.last))
         elif state.seen and state[Camera].earlier is state.earlier:
             self.search = _searched(state, search, self.swept)
 
@@ -125,6 +135,13 @@ class Inertial(Source):
             for index, value in enumerate((push.real, push.imag), at.PUSH_EAST):
                 state.x.reset(index, value, PUSH_SIGMA**2)
 
+    def has_unfelt_change(self, state: State) -> bool:
+        """The samples have proved themselves, and the camera has changed speed without them."""
+        step, is_quiet = self.step, self.swept and self.read(state).noise[1] < QUIET**2
+        has_jumped = step.last.run > 1 and (is_quiet or step.last.sigmas > REFUSED)
+        has_slipped = is_quiet and abs(step.pull) > MOST_PULL and abs(state.velocity_mps) > SLOW_MPS
+        return step.agreed >= PROOF and bool((has_jumped and step.mps > JUMP_MPS) or has_slipped)
+
     def acceleration(self, state: State) -> complex:
         """The level one, as this frame's mean."""
         return complex(*self.swept.sums[0, :2]) / state.dt if self.swept else 0j
@@ -139,7 +156,8 @@ class Inertial(Source):
         }
 
     def _noise(self, state: State, now: Samples) -> Floats:
-        least = np.maximum(LEAST_NOISE / now.noise, LEAST_SHARE)
+        share = float(np.interp(np.ptp(now.times) / len(now.times), *LEAST_SHARES))
+        least = np.maximum(LEAST_NOISE / now.noise, share)
         self.shares = self.shares.clip(least, np.maximum(MOST_NOISE / now.noise, 1.0))
         stated = state.settings.gyro_noise, state.settings.accelerometer_noise
         both = zip(stated, now.noise * self.shares, strict=True)

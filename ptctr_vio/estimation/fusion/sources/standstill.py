@@ -20,6 +20,7 @@ STILL, LIFTED_M, BREEZE_MPS = radians(1.0), 1.5, 6.0
 LEANING = radians(3.0)  # From its tilt at rest. A multicopter that leans so flies at 2 m/s.
 CREEP_MPS = 0.5  # One sigma of its speed while it rocks, as in lifting off.
 LAUNCH_MPS = 1.0  # One sigma of what it may have gained before a launch or a lift-off shows.
+MOTORS = 0.1  # One sigma, in m/s^2, of how their vibration shifts the accelerometer's bias.
 ROCKING_S = 8.0  # The longest that touching down or lifting off takes.
 LANDING_M = 4.0  # A camera that goes blind this low has shown where the ground is.
 
@@ -47,10 +48,13 @@ class Standstill(Source):
                 step_m = CREEP_MPS * state.dt * (axis == 2 or may_creep)
                 # Raw samples also learn their tilt from it. A lift-off begins with a steady one.
                 only = None if state.is_inertial and axis < 2 and not may_creep else at.KINEMATICS
-                for index, sigma in (at.STEP_EAST + axis, step_m), (at.VELOCITY_EAST + axis, 0.1):
-                    x.correct(x.residual(-x[index], {index: 1.0}, sigma**2), only)
+                parts = (at.STEP_EAST, state.dt, step_m), (at.VELOCITY_EAST, 1.0, 0.1)
+                for index, dt, sigma in parts:  # It stands on the ground, which may be a deck.
+                    terms = {index + axis: 1.0} | ({at.FLOW_EAST + axis: -dt} if axis < 2 else {})
+                    x.correct(x.residual(-x.row(terms).dot(x.mean), terms, sigma**2), only)
             # Raw samples would carry this zero on through a lift-off that has just begun.
             x.walk(at.CLIMB, LAUNCH_MPS**2 * state.is_inertial)
+            x.walk_pair(at.FORCE_BIAS.start, MOTORS**2 * (state.is_inertial and not may_creep))
 
     def unchecked_s(self, state: State) -> float:
         return (state.frame.stamp - self.checked_at) / SECOND

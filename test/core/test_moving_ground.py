@@ -1,0 +1,67 @@
+"""The camera against GPS: who is followed, who is named, and when the autopilot is handed over."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from flying import altered, fly, needs_shared, samples, seconds, through, without
+
+from harness.flights import scenes
+from ptctr_vio.core import measurements as m
+from ptctr_vio.core.measurements import THREE_SIGMA
+
+QUICK = {"imu": {"rate_hz": 25}, "camera": {"rate_hz": 2, "landmarks": 80}}
+SINCE_S = 40.0
+
+
+def flight_of(base):
+    motion = through((0, 0, 40), (150, 0, 40), (150, 400, 40), speed_mps=8)
+    given = {"motion": motion} if base == "copter" else {"motion": {"circuit_s": 30}}
+    return samples(65, base, raw_hz=100, faults={"outages": []}, **given, **QUICK)
+
+
+def lying(flight, offset_m):
+    def moved(it):
+        return replace(it, fix=it.fix.moved(offset_m(seconds(it) - SINCE_S), 0.0))
+
+    return altered(flight, m.Gps, moved, SINCE_S)
+
+
+def named(outcome):
+    return {topic for topic, _ in outcome.localizer.log.faults}
+
+
+def test_a_drag_that_only_the_camera_sees_is_named_and_covered_and_no_handover():
+    outcome = fly(lying(flight_of("copter"), lambda t: 2.0 * t))
+    assert named(outcome) == {"gps", "landmarks"} and not outcome.localizer.is_gps_refused
+    assert abs(outcome.errors[-1]) < 10.0
+    assert 3.0 * outcome.sigmas[-1] > 2.0 * (65 - SINCE_S)
+
+
+@pytest.mark.parametrize("absent", [(), ("airspeed",)])
+def test_a_drag_that_the_airspeed_contradicts_too_is_refused(absent):
+    outcome = fly(without(lying(flight_of("drone"), lambda t: 2.0j * t), *absent))
+    assert outcome.localizer.is_gps_refused == (not absent)
+    assert named(outcome) == ({"gps", "landmarks"} if absent else {"gps"})
+    assert (outcome.sigmas[-1] < 12.0) == (not absent)
+
+
+@pytest.mark.parametrize("metres", [60.0, 125e3])
+def test_a_jump_is_refused_and_widens_nothing(metres):
+    outcome = fly(lying(flight_of("copter"), lambda _: metres))
+    assert outcome.localizer.is_gps_refused and named(outcome) == {"gps"}
+    assert outcome.sigmas[-1] < 10.0 and np.mean(outcome.normalised_squares < THREE_SIGMA) > 0.95
+
+
+@needs_shared
+@pytest.mark.long
+@pytest.mark.xdist_group("scenes")
+@pytest.mark.parametrize("name", ["river", "boat"])
+@pytest.mark.parametrize("has_gps", [True, False])
+@pytest.mark.parametrize("has_samples", [True, False])
+def test_ground_that_moves(name, has_gps, has_samples):
+    score, names, was_gps_refused = scenes.flown(name, 0, has_gps, has_samples)
+    assert "landmarks" in names and not was_gps_refused
+    assert score.within_3_sigma > 0.9
+    if has_gps and has_samples:
+        assert score.errors_m.max() < 10.0 and score.within_3_sigma > 0.95
