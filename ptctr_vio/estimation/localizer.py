@@ -142,10 +142,12 @@ class Localizer:
 
     def facts(self) -> dict[str, Any]:
         """What a report needs to know of the inputs and the settings."""
-        extras = {"waiting_for": self.waiting_for(), "settings": as_ros_values(self.settings)}
+        extras: dict[str, Any] = {"waiting_for": self.waiting_for()}
+        extras["settings"] = as_ros_values(self.settings)
         taught = learned(self._fusion.state, self.log.stand_ins) if self._fusion else {}
         extras |= self.places.facts() if self.places else {}
-        return self.log.summary() | extras | {"learned": taught}
+        extras |= {"learned": taught, "heading_is_checked": self.is_heading_checked}
+        return self.log.summary() | extras
 
     @property
     def now(self) -> int:
@@ -159,6 +161,10 @@ class Localizer:
     @property
     def is_gps_refused(self) -> bool:
         return self._fusion is not None and self._fusion.is_gps_refused
+
+    @property
+    def is_heading_checked(self) -> bool:
+        return self._fusion is not None and self._fusion.is_heading_checked
 
     @property
     def is_gps_distrusted(self) -> bool:

@@ -120,6 +120,7 @@ def _accuracy(
     counts = counts if run.truth_is_gps and not is_agreement else np.ones(len(counts), bool)
     size, squares = np.abs(errors.error), errors.normalised_squares
     unaided_m = float(errors.flown_m[-1] - errors.flown_m[after])
+    way = errors.truth - errors.truth[0]
     has_drift = unaided_m > 1.0 and bool(is_unaided[-1])
     return {
         "frames_with_truth": int(counts.sum()),
@@ -133,6 +134,7 @@ def _accuracy(
         "rmse_m": float(np.sqrt(np.mean(size[counts] ** 2))),
         "final_along_track_m": float(errors.along_across[-1].real),
         "final_cross_track_m": float(errors.along_across[-1].imag),
+        "track_turned_deg": float(np.degrees(np.angle(np.vdot(way, way + errors.error)))),
         "drift_percent": 100.0 * float(size[-1]) / unaided_m if has_drift else None,
         "final_nees": float(squares[-1]),
         "share_within_3_sigma": float(np.mean(squares[counts] <= THREE_SIGMA)),

@@ -4,6 +4,7 @@ from math import floor
 from typing import Any
 
 HELD = 0.9  # The share of the frames within three sigma.
+TURNED_DEG, LEG_M = 20.0, 100.0  # No compass is so far off, and no shorter way shows it.
 TRUTH_LINGERS_S = 3.0  # A truth that outlasts GPS by less has ended with it.
 
 
@@ -83,6 +84,18 @@ def _outcome(s: dict[str, Any]) -> list[str]:
 def findings(summary: dict[str, Any]) -> list[str]:
     """Likely causes, where the figures point at one."""
     s, statuses, found = summary, summary["frames_by_status"], []
+    for each in (each for each in s.get("faults", []) if "since_s" in each):
+        found.append(f"From about {each['since_s']:,.0f} s on, {each['topic']} {each['cause']}.")
+    if any(each["topic"] == "gps" and "since_s" in each for each in s.get("faults", [])):
+        found.append("The place rests on GPS's earlier fixes. If those lied, it is wrong.")
+    if not s.get("heading_is_checked", True):
+        found.append("The heading is unchecked: that takes 100 m with GPS, a map or known ground.")
+    if abs(turned_deg := s.get("track_turned_deg", 0.0)) > TURNED_DEG and s["distance_m"] > LEG_M:
+        side = "left" if turned_deg > 0.0 else "right"
+        found.append(
+            f"The whole track is turned {abs(turned_deg):.0f} degrees to the {side} of the truth: "
+            "check that imu has zero yaw at east, and camera_mount_deg."
+        )
     is_mapped = any(s["sources"].get(name, {}).get("fused") for name in ("map", "ground"))
     if s.get("drift_percent") is not None and s["final_error_m"] > 1.0 and not is_mapped:
         along, across = s["final_along_track_m"], s["final_cross_track_m"]

@@ -154,6 +154,7 @@ class Health:
         values = {
             "state": self._frame.status if self._frame else "waiting",
             GPS_REFUSED[0]: self._gps(),
+            "heading": "checked" if self._localizer.is_heading_checked else "unchecked",
             "on the ground": "yes" if self._localizer.is_on_ground else "no",
             "uncertainty (m)": f"{self._sigma_m():.1f}",
             "uncertainty limit (m)": f"{self._settings.uncertainty_limit:g}",

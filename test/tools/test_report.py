@@ -1,6 +1,7 @@
 """The report's headline, and its time slider in a real browser."""
 
 import os
+import re
 import shutil
 
 import numpy as np
@@ -8,11 +9,14 @@ import pytest
 from commands import replay, run
 from rewriting import contents, renamed, write
 
+from ptctr_vio.configuration.parameters import Parameters
 from ptctr_vio.core import measurements as m
 from ptctr_vio.evaluation import film
 from ptctr_vio.evaluation.metrics import compare, summarise
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.evaluation.verdict import verdict
+from ptctr_vio.evaluation.trials import simulate
+from ptctr_vio.evaluation.verdict import findings, verdict
+from ptctr_vio.simulation.scenario import scenario_from
 
 ODD = "<img src=x onerror=\"document.title='run'\">"
 
@@ -126,3 +130,22 @@ def test_the_slider_shows_each_frame_and_names_stay_text(browser, tmp_path):
     assert ODD in page and "/</script>" in page and browser.title == f"ptctr_vio: {ODD}"
     assert browser.get_log("browser") == []
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+
+
+@pytest.mark.parametrize("has_gps", [False, True])
+def test_a_heading_that_nothing_has_checked_is_said_to_be_so_and_a_quarter_turn_is_named(has_gps):
+    lie = {"of": "imu", "kind": "jump", "size": -90 * (not has_gps), "start_s": 0}
+    gps = {"rate_hz": 5 * has_gps}
+    document = {"base": "drone", "duration_s": 20, "gps": gps, "faults": {"lies": [lie]}}
+    flight = simulate(scenario_from(document), Parameters(), 0)
+    said = " ".join(findings(summarise(flight, compare(flight))))
+    assert ("The heading is unchecked" in said) == (not has_gps)
+    assert bool(re.search(r"turned (8[5-9]|9[0-5]) degrees to the right", said)) == (not has_gps)
+
+
+def test_it_says_from_when_gps_lied():
+    lie = {"of": "gps", "kind": "jump", "size": 300, "start_s": 15}
+    document = {"base": "drone", "duration_s": 20, "faults": {"lies": [lie]}}
+    flight = simulate(scenario_from(document), Parameters(), 0)
+    said = " ".join(findings(summarise(flight, compare(flight))))
+    assert re.search(r"From about 1[56] s on, gps jumped", said) and "earlier fixes" in said

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ptctr_vio.core.measurements import SECOND
+from ptctr_vio.core.measurements import SECOND, Landmarks
 
 MAX_KINDS = 200
 OFFSET_S = 1.0  # A steady lag beyond this is no longer transport delay.
@@ -26,6 +26,7 @@ class InputLog:
     def __init__(self, on_fault: Callable[[str, str, int], None] | None = None) -> None:
         self.topics: dict[str, TopicLog] = {}
         self.faults: Counter[tuple[str, str]] = Counter()
+        self.onsets: dict[tuple[str, str], int] = {}  # From when a dropped input was wrong.
         self.stand_ins: dict[str, str] = {}  # Such as pressure, for altitude.
         self._on_fault = on_fault
 
@@ -38,6 +39,7 @@ class InputLog:
 
     def retract(self, topic: str, cause: str) -> None:
         self.faults.pop((topic, cause), None)
+        self.onsets.pop((topic, cause), None)
 
     def arrived(self, topic: str, stamp: int, now: int, leader: str) -> None:
         """Count a message; ``now`` is the newest accepted stamp, and came on ``leader``."""
@@ -63,6 +65,10 @@ class InputLog:
             if log.lagging >= 5
         ]
 
+    def _since(self, topic: str, cause: str) -> dict[str, float]:
+        onset, camera = self.onsets.get((topic, cause)), self.topics.get(Landmarks.topic)
+        return {"since_s": max(onset - camera.first, 0) / SECOND} if onset and camera else {}
+
     def summary(self) -> dict[str, Any]:
         return {
             "inputs": {
@@ -74,7 +80,7 @@ class InputLog:
                 for topic, log in sorted(self.topics.items())
             },
             "faults": [
-                {"topic": topic, "cause": cause, "count": count}
+                {"topic": topic, "cause": cause, "count": count} | self._since(topic, cause)
                 for (topic, cause), count in sorted(self.faults.items())
             ],
             "warnings": self.clock_offsets(),

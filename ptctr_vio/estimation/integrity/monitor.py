@@ -41,6 +41,8 @@ class Monitor:
     def say(self, source: str, cause: str) -> None:
         self._accused.setdefault((source, cause), self.history.state.frame.stamp)
         self._log.fault(self.topic(source), cause)
+        if (trust := self.trusts.get(source)) and trust.lapse:
+            self._log.onsets.setdefault((self.topic(source), cause), trust.onset)
 
     def topic(self, source: str) -> str:
         return self._log.stand_ins.get(source, source)

@@ -95,6 +95,12 @@ class Supervisor:
         return gps.lapse is not None and not (gps.is_disputed or self._monitor.standing)
 
     @property
+    def is_heading_checked(self) -> bool:
+        """The camera and all other inputs agree with a world that is turned as a whole."""
+        is_placed = self._agreement.proof > 0 or self.state.is_placed_by_sight
+        return is_placed or self._monitor.gps.proof >= 1.0
+
+    @property
     def is_gps_distrusted(self) -> bool:
         return self._monitor.gps.lapse is not None
 

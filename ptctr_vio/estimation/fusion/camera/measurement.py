@@ -1,5 +1,6 @@
 """Measures a picture against the keyframes, from the predicted pose and within its gate."""
 
+from cmath import phase
 from collections.abc import Sequence
 from functools import partial
 from math import sqrt
@@ -155,6 +156,8 @@ def _doubt_depth(state: State, step: Step, dt: float, is_measured: bool) -> bool
     if state.is_inertial:  # The samples' own step settles it, from near enough to linearize.
         x.shift(at.DEPTH, misfit.value / abs(step.way) * (abs(misfit.sigmas) > CLEAR))
         x.walk(at.DEPTH, size_m**2)
+        aside = phase(-step.way / x.pair(at.VIEW_EAST))  # A silent gimbal may have panned unseen.
+        x.walk(at.HEADING, 4.0 * aside**2 * carrier.is_stabilised(state))
         invariance.note(state)
     elif is_impossible or (abs(misfit.sigmas) > CLEAR and Airspeed.is_measured(state)):
         x.walk(at.DEPTH, 100.0 * size_m**2)

@@ -9,6 +9,7 @@ from ptctr_vio.core.measurements import Floats
 from ptctr_vio.core.rotations import as_matrix, cross_matrix, from_turn, product, turn_between
 from ptctr_vio.estimation.fusion import kinematics
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.attitude import carrier
 from ptctr_vio.estimation.fusion.attitude.carrier import Carrier
 from ptctr_vio.estimation.fusion.camera import keyframes
 from ptctr_vio.estimation.fusion.camera.depth import ground_variance
@@ -31,7 +32,8 @@ AHEAD_LEVEL = 0.5  # One sigma of how much nearer a view is after a depth or a r
 # of the pixel noise to the scale, the attitude and the position. Fitted, to the yardstick.
 SCALE_CREEP, TURN_CREEP, SHIFT_CREEP = 1.0, 0.5, 0.5
 ZOOM_CREEP = 10.0  # Times more, for each depth of climb in a step.
-CLIMB_CREEP = 0.06  # In depths aside, for a depth of climb, where a shift and a tilt look alike.
+CLIMB_CREEP = 0.06  # In depths aside, for a depth of climb, where a shift and a tilt look alike,
+TIED_CREEP = 0.01  # and the part that bears on the velocity, where the gyro tells them apart.
 
 
 def update(state: State) -> None:
@@ -165,8 +167,12 @@ def _creep(state: State, step: Step) -> None:
     of_scale = AHEAD_CREEP if state[Camera].axes else SCALE_CREEP
     x.walk(at.DEPTH, (of_scale * x[at.DEPTH] * noise) ** 2)
     if state.is_scaled and not state[Camera].axes and keyframes.are_stacked(state, np.zeros(3)):
-        for index in (east, east + 1):
-            x.walk(index, CLIMB_CREEP**2 * x[at.DEPTH] * abs(x[at.STEP_UP]))
+        swept_m2 = x[at.DEPTH] * abs(x[at.STEP_UP])
+        if state.is_inertial and carrier.is_fixed(state):
+            x.walk_pair(at.VIEW_EAST, TIED_CREEP**2 * swept_m2)
+            x.walk_pair(at.EAST, (0.5 * CLIMB_CREEP) ** 2 * swept_m2)
+        else:
+            x.walk_pair(east, CLIMB_CREEP**2 * swept_m2)
 
 
 _LEVEL_AND_UP = np.array([[1.0, 1.0, 0.0], [1.0, 1.0, 0.0], [0.0, 0.0, 1.0]])

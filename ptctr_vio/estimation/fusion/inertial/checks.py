@@ -27,7 +27,7 @@ AHEAD_PATIENCE = 3  # Far misfits that are the camera's, where it looks into a s
 # One sigma of a reported turn against the gyro's: in a root second, and as a share of it.
 REPORTED, REPORTED_SHARE = radians(0.5), 0.05
 FLEX = 1e-4**2 * np.eye(3)  # Of the camera's turn on its mount.
-PROOF = 20  # Steps that have agreed, from which the samples are a witness.
+ZOOMING = 0.03  # In depths a second. In a faster climb the tracks creep, and so prove nothing.
 PULL_GAIN = 0.2  # Of the running mean of the steps' misfits.
 FLOW_SIGMAS = 3.5  # A further misfit over moving ground is a jump of its flow.
 TILTED = 0.3  # The share of a lasting misfit of the step that may be an error of tilt.
@@ -54,14 +54,15 @@ class StepMisfit(NamedTuple):
 
     last: Misfit = Misfit()
     pull: complex = 0j  # Of its level part, in sigmas.
-    agreed: int = 0  # Steps that have agreed.
-    mps: float = 0.0  # The last one, as a speed.
+    agreed: int = 0  # Steps that have agreed, since the last climb.
+    mps: complex = 0j  # The last one as a speed, in its level direction.
 
     def then(self, state: State, misfit: Misfit, values: Floats) -> "StepMisfit":
         level = complex(*values[:2].tolist()) / sqrt(state.x.pair_variance(at.VIEW_EAST) / 2.0)
         pull = self.pull + PULL_GAIN * (level * min(1.0, FAR / (abs(level) + 1e-9)) - self.pull)
-        agreed = (self.agreed + (not misfit.run)) * (not state[Camera].axes)
-        return StepMisfit(misfit, pull, agreed, hypot(*values.tolist()) / state.dt)
+        is_level = abs(state.x[at.CLIMB]) < ZOOMING * state.x[at.DEPTH] and not state[Camera].axes
+        agreed = (self.agreed + (not misfit.run)) * is_level
+        return StepMisfit(misfit, pull, agreed, -unit(level) * hypot(*values.tolist()) / state.dt)
 
 
 def against_report(state: State, turn: Floats) -> tuple[float, float, bool]:
@@ -109,8 +110,6 @@ def take_step(state: State, last: StepMisfit) -> StepMisfit:
         misfit = last.last.then(values, x.covariance[at.VIEW, at.VIEW])
     excess, result = misfit.excess(values), last.then(state, misfit, values)
     lasts = misfit.lasts(state) and not state[Flow].is_moving
-    if lasts and result.agreed >= PROOF and result.mps > kinematics.JOLT_MPS:
-        state[kinematics.Motion].jolt_mps = -unit(complex(*values[:2].tolist())) * result.mps
     if lasts:
         kinematics.disturb(state, 3.0 * excess / state.dt**2 * np.eye(3))
         for axis in range(2):

@@ -15,10 +15,12 @@ from ptctr_vio.estimation.fusion.attitude.north import LOST, North
 from ptctr_vio.estimation.fusion.attitude.priors import priors_for
 from ptctr_vio.estimation.fusion.attitude.source import Attitude, adopt
 from ptctr_vio.estimation.fusion.camera import depth, keyframes
+from ptctr_vio.estimation.fusion.camera.flow import Flow
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.inertial import checks, invariance, strapdown
-from ptctr_vio.estimation.fusion.inertial.checks import FAR, PROOF, REFUSED, Misfit, StepMisfit
+from ptctr_vio.estimation.fusion.inertial.checks import FAR, REFUSED, Misfit, StepMisfit
 from ptctr_vio.estimation.fusion.inertial.scale import Search
+from ptctr_vio.estimation.fusion.kinematics import JOLT_MPS, Motion
 from ptctr_vio.estimation.fusion.source import Drift, Learned, Source, entry
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
 from ptctr_vio.estimation.fusion.sources.gps import Gps
@@ -35,9 +37,9 @@ NOISE_GAIN, MOST_NOISE = 0.1, np.array([0.005, 0.3]) ** 2
 LEAST_SHARES = (0.02, 0.035), (0.01, 1.0)
 FAST_S, FIRST_SHARE = 0.015, 0.1  # Samples this fast alias little, so less is noise at first.
 AT_REST = radians(0.3) ** 2 * np.eye(3)  # Of the rates of an aircraft that stands.
-# As a witness: the most of their misfits' running mean in sigmas, and the noise density in m/s^2
-# beyond which only a far jump counts.
-MOST_PULL, QUIET = 2.0, 0.05
+# As a witness: the steps that prove them, the most of their misfits' running mean in sigmas, and
+# the noise density in m/s^2 beyond which only a far jump counts.
+PROOF, MOST_PULL, QUIET = 20, 2.0, 0.05
 JUMP_MPS, SLOW_MPS = 0.4, 3.0  # In a hover or a climb, tracks over trees slip by less. Fitted.
 GIMBAL_WANDER, PUSH_SIGMA = radians(0.5), 0.5
 HEIGHTS_M = 10.0, 300.0  # Physical: small aircraft fly between these.
@@ -88,7 +90,7 @@ class Inertial(Source):
         else:
             state.is_inertial = state[North].is_known or state[Gps].last_fix is None
         if state.is_inertial:
-            strapdown.move(state, self.swept, now.noise.item(1))
+            strapdown.move(state, self.swept, now.noise.item(1) * _least_share(now))
             invariance.note(state)
 
     def update(self, state: State) -> None:
@@ -114,6 +116,8 @@ class Inertial(Source):
         if is_weighed:
             self.step = checks.take_step(state, self.step)
             self.sigmas = max(self.sigmas, self._learn(1, self.step.last))
+            if self._has_jumped(state, JOLT_MPS) and not state[Flow].is_moving:
+                state[Motion].jolt_mps = self.step.mps
         elif state.seen and state[Camera].earlier is state.earlier:
             self.search = _searched(state, search, self.swept)
 
@@ -136,11 +140,17 @@ class Inertial(Source):
                 state.x.reset(index, value, PUSH_SIGMA**2)
 
     def has_unfelt_change(self, state: State) -> bool:
-        """The samples have proved themselves, and the camera has changed speed without them."""
-        step, is_quiet = self.step, self.swept and self.read(state).noise[1] < QUIET**2
-        has_jumped = step.last.run > 1 and (is_quiet or step.last.sigmas > REFUSED)
-        has_slipped = is_quiet and abs(step.pull) > MOST_PULL and abs(state.velocity_mps) > SLOW_MPS
-        return step.agreed >= PROOF and bool((has_jumped and step.mps > JUMP_MPS) or has_slipped)
+        """The camera has changed speed without the samples, at once or little by little."""
+        has_slipped = abs(self.step.pull) > MOST_PULL and abs(state.velocity_mps) > SLOW_MPS
+        has_slipped &= self.step.agreed >= PROOF and self._is_quiet(state)
+        return has_slipped or self._has_jumped(state, JUMP_MPS)
+
+    def _has_jumped(self, state: State, least_mps: float) -> bool:
+        step, is_far = self.step, self._is_quiet(state) or self.step.last.sigmas > REFUSED
+        return is_far and step.agreed >= PROOF and step.last.run > 1 and abs(step.mps) > least_mps
+
+    def _is_quiet(self, state: State) -> bool:
+        return self.swept is not None and self.read(state).noise.item(1) < QUIET**2
 
     def acceleration(self, state: State) -> complex:
         """The level one, as this frame's mean."""
@@ -156,8 +166,7 @@ class Inertial(Source):
         }
 
     def _noise(self, state: State, now: Samples) -> Floats:
-        share = float(np.interp(np.ptp(now.times) / len(now.times), *LEAST_SHARES))
-        least = np.maximum(LEAST_NOISE / now.noise, share)
+        least = np.maximum(LEAST_NOISE / now.noise, _least_share(now))
         self.shares = self.shares.clip(least, np.maximum(MOST_NOISE / now.noise, 1.0))
         stated = state.settings.gyro_noise, state.settings.accelerometer_noise
         both = zip(stated, now.noise * self.shares, strict=True)
@@ -167,6 +176,10 @@ class Inertial(Source):
         self.shares = self.shares.copy()
         self.shares[which] *= 1.0 + NOISE_GAIN * (min(misfit.sigmas, 2.0 * FAR) ** 2 / 3.0 - 1.0)
         return misfit.sigmas
+
+
+def _least_share(now: Samples) -> float:
+    return float(np.interp(np.ptp(now.times) / len(now.times), *LEAST_SHARES))
 
 
 def _level(state: State, now: Samples, is_first: bool) -> None:

@@ -26,10 +26,10 @@ from ptctr_vio.estimation.inputs.samples import Samples
 # and what it gains in a root second.
 ASKEW = radians(1.5)
 PRIORS = np.array([0.03, 0.005, 0.15, 0.005, ASKEW, 0.1]).repeat(3)
-WALKS = np.array([3e-5, 0.0, 2e-3, 0.0, 0.0, 0.0]).repeat(3)
+WALKS = np.array([3e-5, 0.0, 4e-3, 0.0, 0.0, 0.0]).repeat(3)
 SKEW = 0.001  # One sigma of what those leave, as a share of each turn and change of velocity.
-# Times its own variance, and that at least times the noise that the samples show. The learned noise
-# may be far too small, and a wing's scale at 25 Hz then grew by a tenth in three minutes.
+# Times its own variance, which is at least that many times the least noise of such samples. With
+# less, a wing's scale at 25 Hz grows by a tenth in three minutes.
 CLEAR, ALIASED = 3.0, 4.0
 _UP = np.array([0.0, 0.0, GRAVITY])
 
@@ -70,11 +70,11 @@ def turn(state: State, now: Samples, noise: Floats) -> Swept:
     return Swept(turned, tuple(w1.tolist()), sums, (last - first).dot(lever), rows, variances)
 
 
-def move(state: State, swept: Swept, shown: float) -> None:
+def move(state: State, swept: Swept, least: float) -> None:
     """Propagate the motion. Only a clear acceleration shows the scale: noise would enlarge it."""
     x, dt, sums, rows = state.x, state.dt, swept.sums, swept.rows.copy()
     variance = swept.variances.item(1)
-    unsure = np.vdot(rows[0].dot(x.covariance), rows[0]) + 3.0 * max(variance, ALIASED * shown * dt)
+    unsure = np.vdot(rows[0].dot(x.covariance), rows[0]) + 3.0 * max(variance, ALIASED * least * dt)
     unclear = min(CLEAR * unsure / (sums[0].dot(sums[0]) + 1e-30), 1.0) * state.is_scaled
     rows[:2, :, at.DEPTH] = sums * unclear / x[at.DEPTH]
     jacobian, step = np.eye(at.KINEMATICS.stop, len(x)), x.mean[at.VELOCITY] * dt + sums[1]
