@@ -89,7 +89,7 @@ def findings(summary: dict[str, Any]) -> list[str]:
     if any(each["topic"] == "gps" and "since_s" in each for each in s.get("faults", [])):
         found.append("The place rests on GPS's earlier fixes. If those lied, it is wrong.")
     if not s.get("heading_is_checked", True):
-        found.append("The heading is unchecked: that takes 100 m with GPS, a map or known ground.")
+        found.append("The heading is unchecked: that takes 30 m with GPS, a map or known ground.")
     if abs(turned_deg := s.get("track_turned_deg", 0.0)) > TURNED_DEG and s["distance_m"] > LEG_M:
         side = "left" if turned_deg > 0.0 else "right"
         found.append(

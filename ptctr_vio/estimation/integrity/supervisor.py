@@ -39,6 +39,7 @@ from ptctr_vio.places.query import Answer
 
 FIRST_LEG = 60 * SECOND  # A drag passes for an error of heading or scale, until the first turn.
 AT_ONCE = 2 * SECOND  # A source that sticks this soon was never true.
+HEADING_PROOF = 0.3  # Of GPS: 30 m of its track show a world that is turned.
 
 
 class Supervisor:
@@ -98,7 +99,7 @@ class Supervisor:
     def is_heading_checked(self) -> bool:
         """The camera and all other inputs agree with a world that is turned as a whole."""
         is_placed = self._agreement.proof > 0 or self.state.is_placed_by_sight
-        return is_placed or self._monitor.gps.proof >= 1.0
+        return is_placed or self._monitor.gps.proof > HEADING_PROOF
 
     @property
     def is_gps_distrusted(self) -> bool:
