@@ -208,7 +208,10 @@ class Supervisor:
         else:
             never = trust.lapse is Lapse.STUCK and trust.onset < self._began + AT_ONCE
             # The others were judged against the samples' prediction.
-            others = monitor.acquit([source.name], trust.onset) if source is Inertial else []
+            others = []
+            if source is Inertial:
+                others = monitor.acquit([source.name], trust.onset)
+                monitor.clear(Camera.name, trust.onset)
             monitor.history.rerun(
                 trust.onset, [source.name], others, source.disown if never else None
             )

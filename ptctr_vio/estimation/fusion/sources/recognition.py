@@ -10,6 +10,7 @@ This brings the variance down to the keyframe's and never below, however often i
 keyframe's error goes with the other states is unknown, so they learn only where it is much less.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from math import sqrt
 
@@ -32,10 +33,13 @@ ENTRIES += [at.ORIGIN_EAST, at.ORIGIN_NORTH]
 MOST_RELIEF = 200  # Landmarks.
 MUCH_BETTER = 4.0  # The filter's variance over the keyframe's.
 AS_GOOD = 0.4  # From this on it pulls the position, and from twice this it sets it.
+TRACKING = 0.02  # One sigma of the error that tracking adds, as a share of the way. Fitted.
 
 
+@dataclass
 class Recognised(Source):
     name = "ground"
+    strayed_m: float = 1e3  # One sigma of the position against the last keyframe that set it.
 
     def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
         """Only the best that fits: another would undo it."""
@@ -44,6 +48,9 @@ class Recognised(Source):
             if (innovation := _fuse(state, found)).is_fused:
                 break
         return innovation
+
+    def finish(self, state: State) -> None:
+        self.strayed_m += TRACKING * abs(state.step)
 
 
 def pose_of(state: State) -> CameraPose:
@@ -120,12 +127,18 @@ def _take_position(state: State, found: Recognition) -> None:
 
     The same ground then has the same place on every pass. The error keeps its correlations, since
     the keyframe's has the same causes. Where that is the larger, the excess is a part of its own.
+    A poor match, as at the picture's edge, counts for little against a good one just before it.
     """
     x, (values, jacobian, inherited) = state.x, innovations(state, found)
     rows, theirs = jacobian[POSITION], (inherited + found.noise)[POSITION, POSITION]
+    excess = np.trace(rows @ x.covariance @ rows.T - theirs)
+    strayed = state[Recognised].strayed_m ** 2 + max(excess, 0.0)
+    noise = np.trace(found.noise[POSITION, POSITION])
+    share = strayed / (strayed + noise)
+    state[Recognised].strayed_m = sqrt(share * noise)
     least = 1.0 if gps.Gps.is_aiding(state) else AS_GOOD
     ratios, axes = _principal(rows @ x.covariance @ rows.T, theirs, least)
-    weights = np.minimum(ratios / least - 1.0, 1.0)
+    weights = share * np.minimum(ratios / least - 1.0, 1.0)
     directions, gains = theirs @ axes.T, 1.0 - weights * (1.0 - ratios**-0.5)
     step = directions * weights @ axes @ values[POSITION]
     kept = np.eye(2, len(x)) - directions * np.maximum(1.0 - gains, 0.0) @ axes @ rows
