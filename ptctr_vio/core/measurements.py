@@ -6,7 +6,7 @@ Stamps are whole nanoseconds, so that no route through files or topics rounds th
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, IntEnum
 from math import nan, pi
 from typing import ClassVar, NamedTuple
 
@@ -59,12 +59,27 @@ class Jpeg(Stamped):
 Picture = Image | Packed | Jpeg
 
 
+class Flaw(IntEnum):
+    NONE = 0
+    BLUR = 1
+    LOW_CONTRAST = 2
+    PATTERN = 3
+
+
+class Slip(NamedTuple):
+    """The error that a picture's tracks have in common, and its main cause."""
+
+    share: float = 0.0  # One sigma of the scale that is lost over a way of one depth.
+    flaw: Flaw = Flaw.NONE
+
+
 @dataclass(frozen=True)
 class Landmarks(Stamped):
     topic = "landmarks"
     ids: NDArray[np.int64]
     pixels: Points
     size: tuple[int, int] | None = None  # The picture's width and height, where the tracker says.
+    slip: Slip = Slip()
 
 
 @dataclass(frozen=True)

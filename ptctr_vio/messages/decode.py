@@ -15,7 +15,8 @@ from ptctr_vio.messages import imu
 from ptctr_vio.messages.topics import GPS_FRAME, ODOMETRY
 
 _FIELD_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
-_SIZE = ("image_width", "image_height")
+# The fields that may say something of the whole picture, and their kinds of number.
+_OF_PICTURE = {"image_width": "iu", "image_height": "iu", "slip": "f", "flaw": "iu"}
 _MAX_FIELDS = 256
 _NO_FIX = -1  # -2 only says that the driver left the status unset.
 
@@ -44,14 +45,12 @@ def landmarks(cloud: Any) -> m.Landmarks:
     pixels = np.empty(width * height, complex)
     with np.errstate(invalid="ignore"):
         pixels.real, pixels.imag = points["u"].ravel(), points["v"].ravel()
-    size = tuple(int(points[name][0, 0]) for name in _SIZE if name in (layout.names or ()))
-    ids = points["id"].astype(np.int64).ravel()
-    return m.Landmarks(
-        stamp_of(cloud),
-        ids,
-        pixels,
-        (size[0], size[1]) if len(size) == 2 and min(size) > 0 else None,
-    )
+    first = dict.fromkeys(_OF_PICTURE, 0) | dict(zip(layout.names or (), points.item(0), strict=True))
+    size, share, flaw = (first["image_width"], first["image_height"]), first["slip"], first["flaw"]
+    if not (0.0 <= share <= 1.0 and 0 <= flaw < len(m.Flaw)):
+        raise BadMessage(f"slip must be from 0 to 1, and flaw from 0 to {len(m.Flaw) - 1}")
+    ids, slip = points["id"].astype(np.int64).ravel(), m.Slip(share, m.Flaw(flaw))
+    return m.Landmarks(stamp_of(cloud), ids, pixels, size if min(size) > 0 else None, slip)
 
 
 @lru_cache(maxsize=8)
@@ -59,7 +58,8 @@ def _layout(fields: tuple[tuple[str, int, int], ...], step: int, big_endian: boo
     found = {name: (offset, _FIELD_TYPES.get(code, "?")) for name, offset, code in fields}
     if not {"id", "u", "v"} <= found.keys():
         raise BadMessage("the cloud lacks one of the fields id, u and v")
-    names = ["id", "u", "v", *(name for name in _SIZE if found.get(name, (0, "?"))[1][0] in "iu")]
+    names = ["id", "u", "v"]
+    names += [n for n, kinds in _OF_PICTURE.items() if n in found and found[n][1][0] in kinds]
     offsets, kinds = [found[name][0] for name in names], [found[name][1] for name in names]
     if kinds[0][0] not in "iu" or kinds[1][0] != "f" or kinds[2][0] != "f":
         raise BadMessage("id must be an integer field, and u and v floats")

@@ -8,9 +8,7 @@ import numpy as np
 from ptctr_vio.core import measurements as m
 from ptctr_vio.messages.topics import GPS_FRAME, TYPES
 
-_POINT = np.dtype([("u", "<f8"), ("v", "<f8"), ("id", "<u4")])
-_POINT_WITH_SIZE = np.dtype([*_POINT.descr, ("image_width", "<u4"), ("image_height", "<u4")])
-_FLOAT64, _UINT32 = 8, 6
+_FIELD_CODES = {"<u4": 6, "<f4": 7, "<f8": 8}
 
 
 class Classes(Protocol):
@@ -120,15 +118,24 @@ def _frame_of(sample: m.Stamped) -> str:
 
 
 def _fill_cloud(classes: Classes, cloud: Any, landmarks: m.Landmarks) -> None:
-    points = np.empty(len(landmarks.ids), _POINT if landmarks.size is None else _POINT_WITH_SIZE)
-    points["id"] = landmarks.ids
-    points["u"], points["v"] = landmarks.pixels.real, landmarks.pixels.imag
+    pixels = landmarks.pixels
+    columns = [("u", "<f8", pixels.real), ("v", "<f8", pixels.imag), ("id", "<u4", landmarks.ids)]
     if landmarks.size is not None:
-        points["image_width"], points["image_height"] = landmarks.size
-    for name, (kind, offset, *_) in (points.dtype.fields or {}).items():
-        code = _FLOAT64 if kind.kind == "f" else _UINT32
-        field = classes.new("sensor_msgs/msg/PointField")
-        field.name, field.offset, field.datatype, field.count = name, offset, code, 1
+        columns += zip(("image_width", "image_height"), ("<u4",) * 2, landmarks.size, strict=True)
+    if landmarks.slip.share:
+        columns += zip(("slip", "flaw"), ("<f8", "<u4"), landmarks.slip, strict=True)
+    fill_points(classes, cloud, len(pixels), columns)
+
+
+def fill_points(
+    classes: Classes, cloud: Any, count: int, columns: Sequence[tuple[str, str, Any]]
+) -> None:
+    """Each column is a field's name, its type and its values."""
+    points = np.empty(count, [(name, kind) for name, kind, _ in columns])
+    for name, kind, values in columns:
+        points[name], field = values, classes.new("sensor_msgs/msg/PointField")
+        field.name, field.datatype, field.count = name, _FIELD_CODES[kind], 1
+        field.offset = (points.dtype.fields or {})[name][1]
         cloud.fields.append(field)
     cloud.height, cloud.width, cloud.is_dense = 1, len(points), True
     cloud.point_step, cloud.row_step = points.itemsize, points.nbytes

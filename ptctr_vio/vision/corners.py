@@ -30,7 +30,8 @@ def find_corners(grey: np.ndarray, taken: np.ndarray, total: int) -> np.ndarray:
     best[cell_y.clip(0, rows - 1), cell_x.clip(0, columns - 1)] = 0.0
 
     order = np.argsort(-best, axis=None, kind="stable")[: max(total - len(taken), 0)]
-    contrast = max(MIN_CONTRAST, NOISE_CONTRAST * _noise(grey))
+    noise = 1.254 * float(np.abs(finest_detail(grey)).mean())  # As a sigma.
+    contrast = max(MIN_CONTRAST, NOISE_CONTRAST * noise)
     order = order[best.ravel()[order] > (4.0 * contrast / 255.0) ** 2]
     row, column = np.divmod(order, columns)
     y, x = np.divmod(where.ravel()[order], side)
@@ -60,8 +61,8 @@ def _sharpness(grey: np.ndarray) -> float:
     return float(np.sqrt(max(curvature - 6.0 * rounding, 0.0) / (slope + 1e-9)))
 
 
-def _noise(grey: np.ndarray) -> float:
-    """The sigma of the sensor's noise, from the finest checkerboard pattern in the picture."""
+def finest_detail(grey: np.ndarray) -> np.ndarray:
+    """The checkerboard pattern at every eighth pixel, which is mostly the sensor's noise."""
     height, width = grey.shape[0] // 8 * 8, grey.shape[1] // 8 * 8
-    a, b, c, d = (grey[y:height:8, x:width:8].astype(np.int16) for y in (0, 1) for x in (0, 1))
-    return 0.627 * float(np.abs(a - b - c + d).mean())
+    a, b, c, d = (grey[y:height:8, x:width:8].astype(np.float32) for y in (0, 1) for x in (0, 1))
+    return 0.5 * (a - b - c + d)

@@ -12,6 +12,7 @@ from ptctr_vio.vision.cover import Cover, read_mask
 from ptctr_vio.vision.exposure import Exposure
 from ptctr_vio.vision.flow import Followed, follow, inside
 from ptctr_vio.vision.guide import Guide, similarity
+from ptctr_vio.vision.quality import Grader
 from ptctr_vio.vision.wide import MIN_CONFIRMED, Picture, match_wide
 
 PHOTO_GAP = SECOND  # Pictures further apart than this are photos, not video.
@@ -29,6 +30,7 @@ class Tracker:
     def __init__(self, settings: TrackerSettings) -> None:
         self._settings = settings
         self._cover, self._exposure = Cover(read_mask(settings.mask)), Exposure()
+        self._grader = Grader()
         self._picture: Picture | None = None
         self.stamp = self._wide_stamp = self._steadiness = 0
         self._has_searched = False
@@ -93,6 +95,8 @@ class Tracker:
             if followed is None and may_search:
                 followed = self._search(last, picture, image.stamp, is_video)
         motion = self._keep(followed)
+        moved_px = float(np.median(np.hypot(*self._moves.T))) if len(self._moves) else 0.0
+        slip = self._grader.slip(grey, moved_px)
         self._drop(self._cover.covers(self._points))
         density = self._density(min(grey.shape), gap) if is_video else PHOTO_DENSITY
         self._refill(picture.grey, density, image.stamp)
@@ -111,7 +115,7 @@ class Tracker:
         enlarge = np.divide(image.grey.shape, picture.grey.shape)[::-1]
         pixels = (self._points[shown] + 0.5) * enlarge - 0.5
         size = image.grey.shape[1], image.grey.shape[0]
-        return Landmarks(image.stamp, self._ids[shown], pixels[:, 0] + 1j * pixels[:, 1], size)
+        return Landmarks(image.stamp, self._ids[shown], pixels @ (1.0, 1j), size, slip)
 
     def drawing(self) -> np.ndarray:
         """The last picture in BGR, with each landmark and its last move."""

@@ -69,14 +69,14 @@ def tidied(landmarks: m.Landmarks, log: InputLog) -> m.Landmarks:
     good = np.abs(pixels) < 1e6
     repeated = ids[1:] == ids[:-1]
     if np.count_nonzero(good) - np.count_nonzero(repeated) == len(ids):
-        return m.Landmarks(landmarks.stamp, ids, pixels, landmarks.size)
+        return replace(landmarks, ids=ids, pixels=pixels)
     if not good.all():
         log.fault("landmarks", "pixels that are not finite")
     if repeated.any():
         log.fault("landmarks", "repeated ids")
         good[1:] &= ~repeated
         good[:-1] &= ~repeated
-    return m.Landmarks(landmarks.stamp, ids[good], pixels[good], landmarks.size)
+    return replace(landmarks, ids=ids[good], pixels=pixels[good])
 
 
 def _require(condition: bool, cause: str) -> None:

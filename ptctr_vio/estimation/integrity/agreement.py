@@ -15,6 +15,8 @@ from ptctr_vio.places.map_pose import MapFix
 from ptctr_vio.places.query import Answer
 
 REFUSALS, MOST_MISSES = 3, 5  # With no more tries in vain between two.
+# A view with little detail can fit the map at a wrong scale for a while, so it needs more.
+ODD_DEPTH, ODD_REFUSALS = 0.25, 8
 ALIKE, ALIKE_M = 0.5, 10.0  # Two offsets, as a share and beyond that.
 PROOF = 5  # Fixes that were fused without a dispute.
 DISPUTE_M = 25.0  # A smaller offset is no reason to doubt GPS.
@@ -45,7 +47,8 @@ class Agreement:
         offset_m = after.innovations[Map.name].value
         is_alike = abs(offset_m - self.offset_m) < ALIKE * abs(offset_m) + ALIKE_M
         self._refusals, self._misses, self.offset_m = self._refusals * is_alike + 1, 0, offset_m
-        if self._refusals >= REFUSALS:
+        is_odd = after.is_scaled and abs(fix.pose.depth_m / after.x[at.DEPTH] - 1.0) > ODD_DEPTH
+        if self._refusals >= (ODD_REFUSALS if is_odd else REFUSALS):
             self._overrule(monitor, before, fix)
 
     def _overrule(self, monitor: Monitor, state: State, fix: MapFix) -> None:

@@ -1,5 +1,6 @@
 """What the health, the log and the report say of an input that has stopped being true."""
 
+from ptctr_vio.core.measurements import Flaw
 from ptctr_vio.estimation.fusion.filter import SOURCES
 from ptctr_vio.estimation.fusion.source import Gives
 from ptctr_vio.estimation.integrity.trust import Lapse
@@ -13,6 +14,11 @@ FLIPPED = (
     "the picture rocks against the attitude, so the camera is not used: either the picture is "
     "mirrored, or imu is north-east-down and its frame_id does not end in _ned"
 )
+FLAWS = {
+    Flaw.BLUR: "the picture is blurred, which widens the sigma: check the focus and the exposure",
+    Flaw.LOW_CONTRAST: "the picture has low contrast, which widens the sigma: check the exposure",
+    Flaw.PATTERN: "the picture has a fixed pattern, which widens the sigma: calibrate the sensor",
+}
 ELSEWHERE = (
     "the ground looks like a place that the aircraft cannot have come to, which is not followed: "
     "check gps and initial_fix, and that the ground was saved with a true position"

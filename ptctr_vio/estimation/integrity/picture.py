@@ -6,7 +6,7 @@ from math import hypot, radians, sqrt
 import numpy as np
 
 from ptctr_vio.camera.lens import Lens
-from ptctr_vio.core.measurements import SECOND, Points
+from ptctr_vio.core.measurements import SECOND, Points, Slip
 from ptctr_vio.core.rotations import turn_between
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import carrier
@@ -24,6 +24,7 @@ SHAKE = 0.1  # An airframe may shake by this share of the ground's move.
 LEAST_GROUND, MOSTLY = 6, 0.6
 CLEARLY = 3.0  # Times the move that passes for standing still.
 SURE_SIGMAS, COMPASS_SWAY = 5.0, radians(20.0)
+NAMED_SLIP = 0.02
 GALE_MPS = 16.0  # No aircraft hovers against more wind.
 
 
@@ -32,6 +33,7 @@ class PictureCheck:
 
     def __init__(self, first: Frame) -> None:
         self.is_frozen = False
+        self._slip = 0.0  # Its mean over about one depth.
         self._last = first  # That had landmarks.
         self._still_since: Frame | None = None
 
@@ -40,6 +42,7 @@ class PictureCheck:
         earlier, now, state = self._last, frame.landmarks, monitor.history.state
         if now is None or not len(now.ids):
             return frame
+        self._name_flaw(monitor, now.slip)
         self._last, before = frame, earlier.landmarks or now
         _, then, at_now = np.intersect1d(before.ids, now.ids, True, return_indices=True)
         moves, focal_px = now.pixels[at_now] - before.pixels[then], lens.calibration.matrix[0]
@@ -63,6 +66,14 @@ class PictureCheck:
             if has_rocked or least_px > CLEARLY * still_px:
                 self._freeze(monitor, self._still_since.stamp)
         return frame
+
+    def _name_flaw(self, monitor: Monitor, slip: Slip) -> None:
+        """Not for a take-off or a moment, but where it has lasted over a way."""
+        state = monitor.history.state
+        gain = min(abs(state.seen.way), 1.0) if state.seen and state.seen.is_moving else 0.0
+        self._slip += gain * (slip.share - self._slip)
+        if min(self._slip, slip.share) > NAMED_SLIP and slip.flaw:
+            monitor.say(Camera.name, causes.FLAWS[slip.flaw])
 
     def _freeze(self, monitor: Monitor, since: int) -> None:
         """The first of the still pictures was stale already, by up to a step."""

@@ -42,6 +42,8 @@ POOR = radians(1.4)
 SLOW_DRIFT = radians(0.1)  # In a second. An autopilot's own filter may move its heading so.
 COMPASS_WALK, WALK_MEMORY_S = radians(0.25) ** 2, 120.0  # The variance is gained in a second.
 LOOSE_CLOCK = 0.7  # Without an autopilot, one sigma of the camera's time offset, in frames.
+# Photos this far apart, each with one attitude, have tags. Physical: those lag by up to a second.
+PHOTO_S, TAG_LAG_S = 1.0, 0.5
 NOMINAL_FOCAL = 0.04  # One sigma of a video's focal length, as a data sheet has it.
 YAW_BAND = radians(5.0)  # An autopilot's gyros carry the compass's error unchanged through this.
 # Beside a gyro: one sigma of noise that is added, and times the tilt's variance where the state's
@@ -81,6 +83,11 @@ class Attitude(Source):
         record.compass_nose += lag * max(1.0 - YAW_BAND / (abs(lag) + 1e-9), 0.0)
         state.x.walk(at.COMPASS, self.compass_walk * state.dt)
         self.compass_walk *= exp(-state.dt / WALK_MEMORY_S)
+        now = state.frame.orientation
+        is_tag = now.is_reported and state.dt > PHOTO_S and not any(now.turn_rate)
+        if is_tag and 0.0 < record.priors.time_offset_s < TAG_LAG_S:
+            record.priors = record.priors._replace(time_offset_s=TAG_LAG_S)
+            state.x.walk(at.TIME_OFFSET, TAG_LAG_S**2)
 
     def fuse(self, state: State, is_trusted: bool) -> Innovation | None:
         before, now = state.earlier.orientation, state.frame.orientation

@@ -9,7 +9,7 @@ import numpy as np
 
 from ptctr_vio.camera.lens import Lens, Optics
 from ptctr_vio.camera.projection import body_from_camera
-from ptctr_vio.core.measurements import Floats, Landmarks, Quaternion
+from ptctr_vio.core.measurements import Floats, Landmarks, Quaternion, Slip
 from ptctr_vio.core.rotations import (
     IDENTITY,
     LEVEL_NORTH,
@@ -75,6 +75,10 @@ def upward(state: State) -> Floats:
 
 def has_landmarks(state: State) -> bool:
     return state.frame.landmarks is not None and len(state.frame.landmarks.ids) > 0
+
+
+def slip(state: State) -> Slip:
+    return state.frame.landmarks.slip if state.frame.landmarks else Slip()
 
 
 def optics_of(state: State, lens: Lens | None = None) -> Optics:

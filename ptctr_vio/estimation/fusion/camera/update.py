@@ -31,6 +31,7 @@ AHEAD_LEVEL = 0.5  # One sigma of how much nearer a view is after a depth or a r
 # Tracks creep together, which no number of them averages out. So a keyframe adds these multiples
 # of the pixel noise to the scale, the attitude and the position. Fitted, to the yardstick.
 SCALE_CREEP, TURN_CREEP, SHIFT_CREEP = 1.0, 0.5, 0.5
+SLIP_CREEP = 0.6  # The noise that a poor picture's slip stands for. Fitted, to rendered flights.
 ZOOM_CREEP = 10.0  # Times more, for each depth of climb in a step.
 CLIMB_CREEP = 0.06  # In depths aside, for a depth of climb, where a shift and a tilt look alike,
 TIED_CREEP = 0.01  # and the part that bears on the velocity, where the gyro tells them apart.
@@ -62,6 +63,7 @@ def update(state: State) -> None:
     keyframes.wander_slope(
         state, flown + abs(step.slopes.sum() / len(step.slopes) * camera.turn[2])
     )
+    x.walk(at.DEPTH, (keyframes.slip(state).share * x[at.DEPTH]) ** 2 * flown * step.is_moving)
     if step.is_keyframe:
         _creep(state, step)
     return keyframes.prune(state, step.is_keyframe)
@@ -159,6 +161,7 @@ def _creep(state: State, step: Step) -> None:
     x, is_long = state.x, step.views.seen.sum(axis=0).max() > 2
     zoom = abs(step.fit.offset.dot(keyframes.upward(state)))
     noise = step.fit.noise.sigma * (is_long + ZOOM_CREEP * zoom)
+    noise = hypot(noise, SLIP_CREEP * keyframes.slip(state).share * sqrt(abs(step.way)))
     east = at.VIEW_EAST if state.is_inertial else at.EAST  # Whichever still holds the step.
     for index in range(east, east + 3):
         x.walk(index, (SHIFT_CREEP * x[at.DEPTH] * noise) ** 2)
