@@ -22,10 +22,12 @@ from ptctr_vio.estimation.inputs.lenses import Lenses
 from ptctr_vio.estimation.inputs.screening import screened
 from ptctr_vio.estimation.inputs.synchronizer import Synchronizer
 from ptctr_vio.estimation.inputs.timeline import Admitted, Timeline
+from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.history import History
+from ptctr_vio.estimation.integrity.lag import LagSearch
 from ptctr_vio.estimation.integrity.supervisor import Supervisor
 from ptctr_vio.estimation.place_client import Ask, PlaceClient
-from ptctr_vio.estimation.restart import EarlierRun, Rest
+from ptctr_vio.estimation.restart import EarlierRun, Rest, place_alone
 
 LONGEST_TIME_OFFSET_S = 0.4  # Of what is learned; the inputs are not kept much further back.
 LONGEST_RESET_S = 60.0  # Between the frames on either side of it, if the place is to be kept.
@@ -43,7 +45,7 @@ class Localizer:
         self.settings, self.log = settings, log or InputLog()
         self.places = PlaceClient(ask, settings, self.log) if ask else None
         self._lenses = Lenses(settings.calibration_file, self.log)
-        self._camera_offset = round(settings.camera_time_offset * m.SECOND)
+        self.camera_offset = round(settings.camera_time_offset * m.SECOND)
         self._timeline = Timeline(self.log)
         # Given the first frame's stamp, this may offer an earlier run to go on from.
         self.find_earlier_run: Callable[[int], EarlierRun | None] = lambda stamp: None
@@ -74,8 +76,8 @@ class Localizer:
         if isinstance(sample, m.InitialPose):
             self._place(sample)
             return []
-        if self._camera_offset and isinstance(sample, m.Landmarks | m.Picture):
-            sample = replace(sample, stamp=sample.stamp + self._camera_offset)
+        if self.camera_offset and isinstance(sample, m.Landmarks | m.Picture):
+            sample = replace(sample, stamp=sample.stamp + self.camera_offset)
         if isinstance(sample, m.Picture):
             if self.places:
                 self.places.keep(sample, self._fusion)
@@ -84,6 +86,7 @@ class Localizer:
         self.log.arrived(sample.topic, sample.stamp, self._timeline.now, self._timeline.leader)
         if isinstance(sample, m.Attitude) and sample.topic == "imu" and admitted.samples:
             self.attitude = sample
+            self._lag.hear(sample)
             if sample.body_rates and sample.specific_force:
                 raw = m.RawOnImu(sample.stamp, sample.body_rates, sample.specific_force)
                 return self._accept(admitted) + self.push(raw)
@@ -145,6 +148,8 @@ class Localizer:
         extras: dict[str, Any] = {"waiting_for": self.waiting_for()}
         extras["settings"] = as_ros_values(self.settings)
         taught = learned(self._fusion.state, self.log.stand_ins) if self._fusion else {}
+        if offset := taught.get("camera_time_offset"):
+            offset["value"] += self.camera_offset / m.SECOND - self.settings.camera_time_offset
         extras |= self.places.facts() if self.places else {}
         extras |= {"learned": taught, "heading_is_checked": self.is_heading_checked}
         return self.log.summary() | extras
@@ -251,6 +256,14 @@ class Localizer:
         if self.is_place_withheld and self._rest.has_begun_at_rest:
             fusion.begin_at_rest(self._began_at)
 
+    def _follow_lag(self, fusion: Supervisor, lag_s: float) -> None:
+        """All that was learned or suspected so far rests on the wrong stamps."""
+        self.camera_offset += round(lag_s * m.SECOND)
+        fusion.withdraw_suspicions()
+        self.log.fault(m.Landmarks.topic, causes.lagging(lag_s))
+        earlier = place_alone(fusion.state, fusion.doubts, lag_s)
+        self._start_afresh(earlier._replace(aloft_above_m=self.snapshot().aloft_above_m))
+
     def _place(self, pose: m.InitialPose) -> None:
         if self._fusion is None:
             self._pose = pose
@@ -262,6 +275,7 @@ class Localizer:
         readers = {name: each.reader for name, each in filter.SOURCES.items() if each.reader}
         self._synchronizer = Synchronizer(readers, self.settings, self.log)
         self._fusion = self._rest = self._pose = None
+        self._lag = LagSearch()
         self._earlier = earlier  # None until this process has had a run.
         if self.places:
             self.places.start_afresh()
@@ -293,4 +307,6 @@ class Localizer:
                     continue
             estimate = self._estimate(frame, lens)
             estimates += [estimate] * (not self.is_waiting_for_scale)
+            if self._fusion and (lag_s := self._lag.lag_s(self._fusion.state)):
+                self._follow_lag(self._fusion, lag_s)
         return estimates

@@ -7,7 +7,7 @@ from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.core.rotations import turn_between
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
-from ptctr_vio.estimation.fusion.checkpoint import Checkpoint
+from ptctr_vio.estimation.fusion.checkpoint import OF_PLACE, Checkpoint
 from ptctr_vio.estimation.fusion.sources import odometer
 from ptctr_vio.estimation.fusion.sources.air_data import Airspeed
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
@@ -24,6 +24,7 @@ LEAST_FLIGHT_M = LANDING_M + LIFTED_M
 # A hover, which is still in up to a third of its frames, then never reaches REST_S.
 REST_S, MOST_S, MOTION_WEIGHT = 2.5, 5.0, 4.0
 STRONGEST_WIND_MPS = 10.0  # On the pitot tube of an aircraft that stands, and sees nothing.
+ASTRAY = 0.3  # One sigma of the error that a lagging camera made, as a share of the way.
 STILL_SHIFT = 0.01  # The most that a standing camera's tracks wander, in depths a second.
 
 
@@ -47,6 +48,18 @@ class EarlierRun(NamedTuple):
         gps = self.doubts.verdicts.get(Gps.name)
         doubts = Doubts(verdicts={Gps.name: gps} if gps and gps.lapse else {})
         return EarlierRun(None, doubts, self.aloft_above_m if abs(age_s) < WEATHER_S else inf)
+
+
+def place_alone(state: State, doubts: Doubts, lag_s: float) -> EarlierRun:
+    """What still holds of a run whose camera proves to have lagged."""
+    state, lagged_m = state.copy(), abs(lag_s * state.velocity_mps)
+    astray_m = ASTRAY * state.unaided_m + lagged_m
+    state.x.walk_pair(at.EAST, astray_m**2)
+    for axis in range(2):  # The first frame too was of another moment than its stamp.
+        state.x.widen({at.EAST + axis: 1.0, at.ORIGIN_EAST + axis: -1.0}, lagged_m**2)
+    gps = doubts.verdicts[Gps.name]
+    verdicts = {Gps.name: gps} if gps.is_convicted else {}
+    return EarlierRun(Checkpoint.of(state, OF_PLACE), Doubts(verdicts=verdicts))
 
 
 class Rest:

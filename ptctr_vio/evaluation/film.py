@@ -27,9 +27,9 @@ class Still(NamedTuple):
 
 
 class Film:
-    def __init__(self, camera_time_offset: float = 0.0) -> None:
+    def __init__(self) -> None:
         self.stills: list[Still] = []
-        self._offset, self._every = round(camera_time_offset * m.SECOND), 1
+        self.camera_offset, self._every = 0, 1
         self._pictures: deque[m.Picture] = deque()
         self._landmarks: deque[m.Landmarks] = deque(maxlen=WAITING)
         self._size = 640, 480
@@ -46,7 +46,7 @@ class Film:
                 self._pictures.popleft()
 
     def take(self, frame: int, estimate: m.Estimate) -> None:
-        stamp = estimate.stamp - self._offset
+        stamp = estimate.stamp - self.camera_offset
         picture, landmarks = _at(self._pictures, stamp), _at(self._landmarks, stamp)
         if frame % self._every or not (picture or landmarks):
             return

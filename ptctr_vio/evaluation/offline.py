@@ -62,6 +62,7 @@ class Offline:
 
     def _show(self, sample: m.Stamped) -> None:
         if self._run.film is not None:
+            self._run.film.camera_offset = self.localizer.camera_offset
             self._run.film.hear(sample)
 
 

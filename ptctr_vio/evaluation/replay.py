@@ -51,7 +51,7 @@ def replay(
         found.add_pictures("map" if settings.map else "known_ground" * bool(settings.known_ground))
     if not tracks and parameters.tracker != TrackerSettings():
         run.hints.append(TRACKED_HINT)
-    run.film = Film(settings.camera_time_offset)
+    run.film = Film()
     offline, gps = Offline(run, parameters, tracks), _GpsTap(run, gps_s or 0.0)
     offline.fly(filter(gps.lets_through, measurements(bag, found, offline.localizer.log)))
     run.truth_is_gps = gps_s is not None and (found.truth_is_gps or gps.is_copied_by_truth())

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flying import altered, fly, needs_shared, samples, seconds, through, without
+from flying import altered, fly, needs_shared, samples, seconds, shifted, through, without
 
 from harness.flights import scenes
 from ptctr_vio.core import measurements as m
@@ -65,3 +65,43 @@ def test_ground_that_moves(name, has_gps, has_samples):
     assert score.within_3_sigma > 0.9
     if has_gps and has_samples:
         assert score.errors_m.max() < 10.0 and score.within_3_sigma > 0.95
+
+
+def test_the_pilot_overturns_a_gps_that_lied_from_power_on():
+    honest = flight_of("copter")
+    flight = altered(honest, m.Gps, lambda it: replace(it, fix=it.fix.moved(300.0, 0.0)), 0, 30)
+    assert fly(flight).localizer.is_gps_refused
+    truth = next(each for each in flight if isinstance(each, m.Truth) and seconds(each) > SINCE_S)
+    pose = m.InitialPose(truth.stamp, truth.position - 300.0, (100.0, 100.0, 0.0))
+    flight.insert(flight.index(truth), pose)
+    outcome, last = fly(flight), [each for each in honest if isinstance(each, m.Gps)][-1]
+    assert not outcome.localizer.is_gps_distrusted
+    assert abs(last.fix.step_to(outcome.estimates[-1].place.fix, 0.0)) < 10.0
+
+
+@pytest.mark.parametrize("base", ["copter", "drone"])
+@pytest.mark.parametrize("late_s", [-0.9, 0.7, 1.0])
+def test_stamps_that_are_a_second_off_are_found(base, late_s):
+    flight = altered(flight_of(base), m.Landmarks, lambda it: shifted(it, late_s))
+    outcome = fly(altered(flight, m.Gps, lambda _: None, SINCE_S))
+    (cause,) = set(outcome.faults("landmarks")) - {"came before the other inputs"}
+    assert f"s {'late' if late_s > 0 else 'early'}" in cause and named(outcome) == {"landmarks"}
+    learned = outcome.localizer.facts()["learned"]["camera_time_offset"]["value"]
+    assert learned == pytest.approx(-late_s - 0.04, abs=0.12)
+    assert abs(outcome.errors[-1] - outcome.errors[-45]) < 3.0 * outcome.sigmas[-1] < 100.0
+
+
+def test_a_fisheye_that_is_called_plumb_bob_is_named_and_not_gps():
+    def as_a_fisheye(it):
+        (fx, _, cx, _, _, cy, *_), centred = info.calibration.matrix, it.pixels
+        centred = (centred - complex(cx, cy)) / fx
+        bent = centred * np.arctan(abs(centred)) / abs(centred)
+        return replace(it, pixels=fx * bent + complex(cx, cy))
+
+    camera = {"rate_hz": 2, "landmarks": 80, "size_px": [640, 480], "focal_px": 170}
+    given = {"camera": camera | {"distortion": [0, 0]}, "motion": {"circuit_s": 60}}
+    flight = samples(70, "drone", faults={"outages": []}, **given)
+    info = next(each for each in flight if isinstance(each, m.CameraInfo))
+    outcome = fly(without(altered(flight, m.Landmarks, as_a_fisheye), "range", "airspeed"))
+    assert "gps" not in named(outcome) and not outcome.localizer.is_gps_distrusted
+    assert outcome.worst < 15.0

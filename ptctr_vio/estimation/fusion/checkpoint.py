@@ -27,6 +27,8 @@ CURRENT_POSE_S = 3.0  # A pose stamped further from the last frame is taken to b
 # What outlasts the keyframes, the attitude and the raw IMU's errors.
 LASTING = [*range(at.VIEW.start), *range(at.COMPASS, at.INERTIAL.start), at.DEPTH]
 LASTING += range(at.FOCAL, at.SIZE)
+OF_PLACE = [*range(at.VIEW.start), at.ORIGIN_EAST, at.ORIGIN_NORTH, at.GPS_DATUM]
+OF_PLACE += at.GPS_EAST, at.GPS_EAST + 1, at.GPS_EAST + 2
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,11 @@ class Checkpoint:
     is_height_from_gps: bool = False
 
     @staticmethod
-    def of(state: State) -> "Checkpoint":
+    def of(state: State, entries: list[int] = LASTING) -> "Checkpoint":
         state = keyframes.at_this_frame(state)
         x, altimeter = state.x, state[Altimeter]
         x.walk_pair(at.EAST, max(state[Flow].margin_m, state[Jolts].margin_m) ** 2)
-        whole = LASTING, x.mean[LASTING], x.covariance[np.ix_(LASTING, LASTING)]
+        whole = entries, x.mean[entries], x.covariance[np.ix_(entries, entries)]
         place = state.anchor, state[Gps].last_fix, altimeter.first_m
         ways = state.unaided_m, north.lost_way_m(state)
         flags = state.is_placed_by_sight, altimeter.is_from_gps

@@ -19,6 +19,10 @@ FLAWS = {
     Flaw.LOW_CONTRAST: "the picture has low contrast, which widens the sigma: check the exposure",
     Flaw.PATTERN: "the picture has a fixed pattern, which widens the sigma: calibrate the sensor",
 }
+WRONG_LENS = (
+    "the lens bends far more than its calibration says, which widens the sigma: calibrate it, "
+    "and give a fisheye the model equidistant"
+)
 ELSEWHERE = (
     "the ground looks like a place that the aircraft cannot have come to, which is not followed: "
     "check gps and initial_fix, and that the ground was saved with a true position"
@@ -41,6 +45,11 @@ def jumped(source: str) -> str:
 
 def disputed(source: str, other: str) -> str:
     return f"disagrees with {other}, and nothing can tell which is wrong: {SOURCES[source].advice}"
+
+
+def lagging(lag_s: float) -> str:
+    side = "early" if lag_s > 0.0 else "late"
+    return f"its stamps are {abs(lag_s):.1f} s {side}, which is allowed for: check its driver"
 
 
 def turned(setting: str) -> str:

@@ -103,19 +103,14 @@ class MountCheck:
         if self._rocking is None and imu and imu.worst > learning.JUMP_SIGMAS:
             self._rocking, self._since = Rocking(self._mount_deg), state.frame.stamp - HEAD_START
         is_reported = before.grade is now.grade and now.is_reported
-        seen = state.seen
-        if not (self._rocking and is_reported and seen and len(seen.slopes) >= LEAST_UNAIDED):
+        if not (self._rocking and is_reported and (camera := unaided_turn(state))):
             return
         if carrier.is_stabilised(state):
             self._rocking = Rocking(self._mount_deg)
             return
-        stated = as_matrix(
-            product(state[Camera].rotation, inverse(body_from_camera(self._mount_deg)))
-        )
         body = to_turn(product(inverse(before.world_from_body), now.world_from_body))
-        camera = stated.T.dot(seen.fit.withheld + state[Camera].turn)
         least = learning.LEAST_ROCKING * (now.grade is Grade.ORDINARY)
-        if (found := self._rocking.hear(body, tuple(camera), least)) is None:
+        if (found := self._rocking.hear(body, camera, least)) is None:
             return
         if found.is_sound:
             self._rocking, monitor.is_mount_sound = None, True
@@ -156,6 +151,15 @@ class MountCheck:
         else:
             monitor.overturn(self._since, (), remount)
             monitor.standing = {Camera.name: causes.turned(mount_text(found.turn, self._mount_deg))}
+
+
+def unaided_turn(state: State) -> Vector | None:
+    """The camera's last turn as the landmarks alone show it, in the body's axes as stated."""
+    if state.seen is None or len(state.seen.slopes) < LEAST_UNAIDED:
+        return None
+    mount = body_from_camera(state.settings.camera_mount_deg)
+    stated = as_matrix(product(state[Camera].rotation, inverse(mount)))
+    return tuple(stated.T.dot(state.seen.fit.withheld + state[Camera].turn).tolist())
 
 
 def mount_text(turn: Rotation, mount_deg: tuple[float, float, float]) -> str:

@@ -57,7 +57,9 @@ class Recall:
             return
         latest, is_own = claim.found, now.shares_frame(claim.found.pose)
         since = (latest.stamp, latest.pose.max_drift_m) if is_own else self._agreed
-        if offset_m and not (since and abs(offset_m) < OVERRULES * (max_drift_m - since[1])):
+        if monitor.gps.is_borne_out_by(offset_m):  # It was the earlier fixes that lied.
+            since = None
+        elif offset_m and not (since and abs(offset_m) < OVERRULES * (max_drift_m - since[1])):
             self.margin_m = COVER * abs(offset_m)
             is_known = state.settings.known_ground and not is_own
             monitor.say("known_ground" if is_known else Recognised.name, causes.ELSEWHERE)

@@ -117,6 +117,10 @@ class Supervisor:
         amend = partial(gps.take_initial_fix, position=position)
         self._monitor.history.rerun(self.state.frame.stamp, amend=amend)
 
+    def withdraw_suspicions(self) -> None:
+        for name in (*self._monitor.trusts, Camera.name):
+            self._monitor.clear(name)
+
     def replace(self, state: State) -> None:
         self._monitor.history.replace(state)
         self._recall = Recall()
@@ -153,6 +157,7 @@ class Supervisor:
                 self._drop(trust)
                 if trust.source is Inertial:
                     break
+        self._witnesses.hear_lens(monitor)
         self._mount.check(monitor)
         self._course.check(monitor)
         self._witnesses.hear_airspeed(monitor)

@@ -69,6 +69,10 @@ class Trust:
         """And nothing has settled that."""
         return self.is_contested and not self.is_convicted
 
+    def is_borne_out_by(self, offset_m: complex) -> bool:
+        """It is refused, and a place has about the same offset from the filter."""
+        return self.is_contested and abs(offset_m - self.last.value) < NEW_OFFSET * abs(offset_m)
+
     def hear(self, innovation: Innovation, state: State) -> bool:
         """Return True when it loses trust, or turns out to have deserved none for longer."""
         stamp, was_trusted, onset = state.frame.stamp, self.lapse is None, self.onset

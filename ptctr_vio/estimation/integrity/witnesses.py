@@ -4,7 +4,7 @@ Both are suspects until a third source that is independent of them settles it. M
 named, the covariance covers both, and the autopilot is left on its GPS.
 """
 
-from ptctr_vio.core.measurements import SECOND
+from ptctr_vio.core.measurements import SECOND, CameraInfo
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.camera.flow import Flow
 from ptctr_vio.estimation.fusion.camera.jolts import Jolts
@@ -21,6 +21,8 @@ EARLIER = 5 * SECOND  # Before it shows, the ground may have begun to move.
 DECK_MPS = 10.0  # One sigma of the speed of what an aircraft starts from.
 STANDING, LEAVING = 0.25, 3  # The camera's way in depths, and the frames in which GPS has left it.
 LEAST_DRAG_MPS, COMPARED = 0.3, 2 * SECOND
+# Five times what a calibration usually leaves, and the slip that a fisheye then has. Fitted.
+WRONG_BEND, LENS_SLIP = 0.15, 0.1
 CLEAR_M = 10.0  # A place tells GPS's track from the camera's once they are this far apart.
 
 
@@ -53,6 +55,15 @@ class Witnesses:
         self._leaving = (self._leaving + 1) * is_leaving
         if self._seen < STANDING and self._leaving >= LEAVING and abs(fix.sigmas) > AGREEING_SIGMAS:
             monitor.history.rerun(state.frame.stamp - EARLIER, amend=_on_a_deck)
+
+    def hear_lens(self, monitor: Monitor) -> None:
+        """A lens that is far from its calibration speaks against the camera."""
+        state, gps = monitor.history.state, monitor.gps
+        bend = abs(state.x[at.BARREL]) + abs(state.x[at.RIM])
+        if gps.is_disputed and bend > WRONG_BEND and not state[Camera].lens_slip:
+            monitor.standing[CameraInfo.topic] = causes.WRONG_LENS
+            monitor.clear(Camera.name, gps.onset)
+            monitor.history.rerun(0, (), monitor.acquit([]), _doubt_lens)
 
     def hear_airspeed(self, monitor: Monitor) -> None:
         """Ground that moved would have shown as a change of the wind, and a dragged GPS not."""
@@ -87,6 +98,10 @@ class Witnesses:
             return {Camera.name: causes.MAY_BE_MOVING}
         is_jolted = state[Jolts].greatest_mps and not Gps.is_aiding(state)
         return {Camera.name: causes.JOLTED} if is_jolted else {}
+
+
+def _doubt_lens(state: State) -> None:
+    state[Camera].lens_slip = LENS_SLIP
 
 
 def _on_a_deck(state: State) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ptctr_vio.camera.lens import Lens, Optics
 from ptctr_vio.camera.projection import body_from_camera
-from ptctr_vio.core.measurements import Floats, Landmarks, Quaternion, Slip
+from ptctr_vio.core.measurements import Floats, Landmarks, Quaternion
 from ptctr_vio.core.rotations import (
     IDENTITY,
     LEVEL_NORTH,
@@ -57,6 +57,7 @@ class Camera:
     is_aided: bool = True  # The last fit bore the gyro out.
     has_carried_depth: bool = False  # The window has given a step whose length was not in doubt.
     ground_variance: float = 0.0  # Of the ground's change of height since the picture.
+    lens_slip: float = 0.0  # What a calibration of the wrong model does, as a `Slip`'s share.
 
 
 def choose_axes(state: State) -> None:
@@ -77,8 +78,9 @@ def has_landmarks(state: State) -> bool:
     return state.frame.landmarks is not None and len(state.frame.landmarks.ids) > 0
 
 
-def slip(state: State) -> Slip:
-    return state.frame.landmarks.slip if state.frame.landmarks else Slip()
+def slip(state: State) -> float:
+    landmarks = state.frame.landmarks
+    return max(landmarks.slip.share if landmarks else 0.0, state[Camera].lens_slip)
 
 
 def optics_of(state: State, lens: Lens | None = None) -> Optics:
