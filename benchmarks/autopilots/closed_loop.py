@@ -37,8 +37,9 @@ MISSIONS = {
 }
 LIES = {
     "jump": ("Jumps by 200 m", 2),
-    "drag": ("Dragged at 2 m/s", 2),
-    "drag_followed": ("The same without the handover", 1),
+    "drag": ("Dragged at 2 m/s, over new ground", 1),
+    "drag_known": ("The same over known ground", 2),
+    "river": ("Healthy, in a hover over a river", 2),
     "orphaned": ("Jumps, and our node is killed; signed link", 1),
 }
 PLANES = {
@@ -154,7 +155,7 @@ def _of_fixes(flights: list[Flown]) -> dict[str, str]:
 def _of_lies(flights: list[Flown]) -> dict[str, str]:
     def delays(mark: str, text: str) -> str:
         found = [at_s - it.marks[mark] for it in flights for at_s, said in it.texts if text in said]
-        return _span(found, "s") if found else ""
+        return _span(found, "s") if found else "never"
 
     nees = np.hstack([_errors(each)[1] for each in flights])
     return {
@@ -164,6 +165,7 @@ def _of_lies(flights: list[Flown]) -> dict[str, str]:
         "Back after": delays("honest", "back on GPS"),
         "Within 3σ": f"{np.mean(nees < THREE_SIGMA):.0%}",
         "Alarms": str(sum(map(_alarms, flights))),
+        "Blamed": _blamed(flights),
     }
 
 
@@ -214,7 +216,7 @@ def _off_route_m(flight: Flown) -> float:
     places = flight.rows.position[
         np.isin(flight.rows.item, range(FIRST_LEG, HOVER)) & _aloft(flight)
     ]
-    legs = [(start, end - start) for start, end in pairwise((0, *ROUTE))]
+    legs = [(start, end - start) for start, end in pairwise((0, *flight.route))]
     apart = [np.abs(places - at - leg * ((places - at) / leg).real.clip(0, 1)) for at, leg in legs]
     return float(np.min(apart, axis=0).max())
 

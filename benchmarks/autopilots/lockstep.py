@@ -25,6 +25,7 @@ from ptctr_vio.simulation.world import World
 TICK, EPOCH = m.SECOND // 10, 1_800_000_000 * m.SECOND
 OLDEST_POSE = 7 * TICK  # A period, and the time that a frame may take to come out.
 PATIENCE_S = 2.0  # For each answer of a node.
+DELAYS_S = {"GPS_INPUT": 0.1, "HIL_GPS": 0.11}  # As their parameters are set.
 NODE_PORT = 14600
 LEGS_M = 0.25  # Of the camera over the ground, when the aircraft stands.
 
@@ -203,7 +204,7 @@ class Lockstep:
         else:
             stated = it.horiz_accuracy, complex(it.ve, it.vn), it.speed_accuracy
         if it.fix_type >= mavlink.GPS_FIX_TYPE_3D_FIX:
-            time_s = it.time_usec / 1e6 - EPOCH / m.SECOND
+            time_s = self._tick * TICK / m.SECOND - DELAYS_S[it.get_type()]
             self.sent.append(Sent(time_s, east_north(it.lat / 1e7, it.lon / 1e7), *stated))
 
     def _note_health(self, report: Any) -> tuple[float, str, int, str]:

@@ -1,7 +1,7 @@
 """One flight in closed loop: setting it up, what its pilot does, and what is kept of it."""
 
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,6 +28,7 @@ class Flown(NamedTuple):
     marks: dict[str, float]  # When things were done or seen.
     texts: list[tuple[float, str]]
     blamed: set[str]
+    route: Sequence[complex] = ROUTE
 
 
 def result_file(name: str, seed: int) -> Path:
@@ -38,6 +39,7 @@ class Pilot:
     def __init__(self, checkout: Path, name: str, seed: int) -> None:
         self._checkout, self._file, self.seed = checkout, result_file(name, seed), seed
         self._marks: dict[str, float] = {}
+        self._route: Sequence[complex] = ROUTE
         rng = np.random.default_rng(seed)
         self.height_m = rng.uniform(40.0, 60.0)
         self._wind_mps, self._wind_deg = rng.uniform(2.0, 6.0), rng.uniform(0.0, 360.0)
@@ -56,21 +58,26 @@ class Pilot:
                 lines = "".join(f"{at_s:.1f} s: {text}\n" for at_s, text in sorted(said))
                 self._file.with_suffix(".log").write_text(lines + rig.log() + it.log.read_text())
         sent = columns(loop.sent) if loop.sent else None
-        flown = Flown(columns(loop.rows), sent, self._marks, it.texts, loop.blamed)
+        flown = Flown(columns(loop.rows), sent, self._marks, it.texts, loop.blamed, self._route)
         self._file.write_bytes(pickle.dumps(flown))
 
     def mark(self, name: str, has_happened: bool = True) -> None:
         if has_happened:
             self._marks[name] = self._loop.aircraft.truth.time_s
 
-    def load_mission(self, hover_s: float, end: int = mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH) -> None:
-        up_m = self.height_m
+    def load_mission(
+        self,
+        hover_s: float,
+        end: int = mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH,
+        route: Sequence[complex] = ROUTE,
+    ) -> None:
+        up_m, self._route = self.height_m, route
         self._loop.aircraft.upload(
             [
                 Item(mavlink.MAV_CMD_NAV_TAKEOFF, 0j, up_m),
                 Item(mavlink.MAV_CMD_DO_CHANGE_SPEED, values=(1, SPEED_MPS)),
-                *(Item(mavlink.MAV_CMD_NAV_WAYPOINT, each, up_m) for each in ROUTE),
-                Item(mavlink.MAV_CMD_NAV_LOITER_TIME, ROUTE[-1], up_m, (hover_s, 0)),
+                *(Item(mavlink.MAV_CMD_NAV_WAYPOINT, each, up_m) for each in route),
+                Item(mavlink.MAV_CMD_NAV_LOITER_TIME, route[-1], up_m, (hover_s, 0)),
                 Item(end, 0j if end == mavlink.MAV_CMD_NAV_LAND else None),
             ]
         )

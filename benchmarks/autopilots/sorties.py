@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from benchmarks.autopilots.lockstep import Camera
@@ -19,6 +20,7 @@ from ptctr_vio.simulation.world import World
 # All that docs/onboard.md names, where it is not the default already.
 ADVISED = {"SERIAL1_BAUD": 921, "GPS2_TYPE": 14, "GPS2_DELAY_MS": 100, "EK3_GPS_CHECK": 17}
 ADVISED_PX4 = {"MAV_USEHILGPS": 1, "SENS_GPS_MASK": 0, "EKF2_GPS_CHECK": 2035}
+ADVISED_PX4 |= {"SENS_GPS_PRIME": -1, "EKF2_GPS_CTRL": 5, "EKF2_HGT_REF": 0}
 RANGE_FINDER = {"RNGFND1_TYPE": 100, "RNGFND1_MAX_CM": 32_000, "SIM_SONAR_RND": 0.1}
 ALT_HOLD, COPTER_AUTO, GUIDED, PLANE_AUTO, PX4_MISSION = 2, 3, 4, 10, (4, 4)
 
@@ -28,6 +30,7 @@ TEXEL_M = 0.25  # The made-up ground repeats after 2,048 of them, which is beyon
 COPTER = {"base": "copter", "gimbal": {"kinds": ["none"]}, "effects": {"exposure_s": [0, 0]}}
 COPTER["camera"] = {"rate_hz": 10, "size_px": [480, 360], "focal_px": 340}
 
+RIVER_ROUTE, RIVER_M, RIVER_MPS = (100, 100 + 100j, RIVER_AT := 220 + 100j), 60.0, 1.5
 PLANE_M, WITH_GPS_S, WITHOUT_GPS_S = 150.0, 200.0, 600.0
 CIRCUIT = 700 + 400j, 700 - 400j, -200 - 400j, -200 + 400j
 TOUR = 1200 + 500j, 1200 - 1500j, -1500 - 1500j, -1500 + 1500j, 1500 + 1500j, 1500 - 1000j
@@ -101,11 +104,12 @@ def gap(pilot: Pilot) -> None:
 
 
 def spoofed(
-    pilot: Pilot, jump_m: float = 0.0, drag_mps: float = 0.0, handover: bool = True
+    pilot: Pilot, jump_m: float = 0.0, drag_mps: float = 0.0, knows_ground: bool = False
 ) -> None:
-    """From the second leg on. Then GPS is honest again."""
+    """From the second leg on. Then GPS is honest again. `mission` has saved the ground."""
     with pilot.flying("copter", ADVISED) as loop:
-        loop.start_nodes(copter_camera(pilot.seed), {}, handover=handover)
+        known = {"known_ground": ground_file(pilot.seed)} if knows_ground else {}
+        loop.start_nodes(copter_camera(pilot.seed), known, handover=True)
         pilot.load_mission(0.0)
         pilot.take_off(GUIDED)
         pilot.reach(FIRST_LEG + 1)
@@ -117,6 +121,25 @@ def spoofed(
         loop.aircraft.spoof(0j)
         pilot.mark("honest")
         pilot.reach(HOVER)
+
+
+def river(pilot: Pilot) -> None:
+    """A hover of a minute over foam that drifts north, with a healthy GPS."""
+    with pilot.flying("copter", ADVISED) as loop:
+        world = World(scenario_from(COPTER | {"terrain": {"things_m": 0}}), pilot.seed)
+        still = Texture.made_up(world.rng("world"), TEXEL_M)
+
+        def cells(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            is_water = np.abs(points[..., 0] - RIVER_AT.real) < RIVER_M / 2
+            drifted_m = RIVER_MPS * loop.aircraft.truth.time_s * is_water
+            return points[..., 0] / TEXEL_M, (points[..., 1] - drifted_m) / TEXEL_M
+
+        loop.start_nodes(Camera(world, still._replace(cells=cells), 0.0), {}, handover=True)
+        pilot.load_mission(60.0, route=RIVER_ROUTE)
+        pilot.take_off(GUIDED)
+        pilot.mark("lies")
+        pilot.reach(FIRST_LEG + len(RIVER_ROUTE) + 1)
+        pilot.mark("honest")
 
 
 def orphaned(pilot: Pilot) -> None:
@@ -196,7 +219,8 @@ SORTIES: dict[str, Callable[[Pilot], None]] = {
     "gap": gap,
     "jump": partial(spoofed, jump_m=200.0),
     "drag": partial(spoofed, drag_mps=2.0),
-    "drag_followed": partial(spoofed, drag_mps=2.0, handover=False),
+    "drag_known": partial(spoofed, drag_mps=2.0, knows_ground=True),
+    "river": river,
     "orphaned": orphaned,
     "unaided": unaided,
     "unaided_placed": partial(unaided, is_placed=True),

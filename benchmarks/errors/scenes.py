@@ -10,6 +10,7 @@ from harness.flights import scenes
 from harness.folders import SHARED
 from harness.scoring import joined
 
+SINCE_S = 40.0
 HEADER = [
     *("Scene", "GPS", "Samples", "RMS", "Worst", "Median sigma", "Within 3σ", "Least"),
     *("GPS refused", "Named"),
@@ -20,22 +21,35 @@ def run() -> Iterator[str]:
     if not SHARED.is_dir():
         yield f"Skipped: the flights are not at hand in {SHARED}"
         return
-    count, rows = seeds(5), []
-    with pool_of_cores() as pool:
-        for name, *has in product([*scenes.SCENES, *scenes.ZOOMS], (True, False), (True, False)):
-            flown = pool.starmap(scenes.flown, [(name, seed, *has) for seed in range(count)], 1)
-            rows.append([name, *("yes" if each else "no" for each in has), *_cells(flown)])
-    yield table(f"Scenes that mislead, {count} seeds", HEADER, rows)
+    for title, names, count in (
+        ("Scenes that mislead", [*scenes.SCENES, *scenes.ZOOMS], seeds(5)),
+        ("Scenes that the code was not developed on", scenes.HELD_OUT, seeds(2)),
+    ):
+        jobs = list(product(names, range(count)))
+        with pool_of_cores() as pool:
+            flown = dict(zip(jobs, pool.starmap(_each_way, jobs, 1), strict=True))
+        rows = [
+            [name, *words, *_cells([flown[name, seed][way] for seed in range(count)])]
+            for name in names
+            for way, words in enumerate(product(("yes", "no"), repeat=2))
+        ]
+        yield table(f"{title}, {count} seeds", HEADER, rows)
+
+
+def _each_way(name: str, seed: int) -> list[scenes.Outcome]:
+    return [scenes.flown(name, seed, *has) for has in product((True, False), repeat=2)]
 
 
 def _cells(flown: list[scenes.Outcome]) -> list[str]:
-    score = joined([each.score for each in flown])
+    """From when GPS ends in the flights without it, and all scenes but the boat begin."""
+    scores = [each.score[each.score.seconds > SINCE_S] for each in flown]
+    score = joined(scores)
     metres = score.rms_m, score.errors_m.max(), np.median(score.sigmas_m)
     named = [name for each in flown for name in each.named]
     return [
         *(f"{figure(each)} m" for each in metres),
         f"{score.within_3_sigma:.0%}",
-        f"{min(each.score.within_3_sigma for each in flown):.0%}",
+        f"{min(each.within_3_sigma for each in scores):.0%}",
         str(sum(each.was_gps_refused for each in flown)),
         ", ".join(f"{name} {named.count(name)}" for name in sorted(set(named))),
     ]

@@ -4,7 +4,7 @@ import heapq
 from functools import partial
 from math import inf
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,31 @@ ZOOMS = {
 }
 
 
+def _crops(view: Any) -> np.ndarray:
+    """From 45 s on, gusts bend the whole field to and fro, and waves run through it."""
+    source = outside.independent("scenes")
+    phase = 2 * np.pi * (view.t / 3.0 - view.xy[..., :1] / 60.0)
+    sway_m = 0.6 * source.ramp(view.t, 45, 50) * np.sin(phase) * np.array([1.0, 0.5])
+    return source.sample(view.other, (view.xy + sway_m).astype("f4"), 0.2)
+
+
+def _mist(view: Any) -> np.ndarray:
+    """From 45 s on, it thickens at half the height, and drifts north at 3 m/s."""
+    source = outside.independent("scenes")
+    share, xy = 0.7 * source.ramp(view.t, 45, 60), 0.5 * (view.xy + view.xy[120, 160])
+    return (1 - share) * view.ground + share * source.sample(view.other, xy, 0.2, north=3 * view.t)
+
+
+def _surf(view: Any) -> np.ndarray:
+    """A hover over a shore, whose waves run west at 2 m/s over two thirds of the view."""
+    waves = outside.independent("scenes").sample(view.other, view.xy, 0.15, east=-2 * view.t)
+    return np.where(view.xy[..., 0] > 191, waves, view.ground)
+
+
+# Scenes that the code was not developed on, and whether each is hovered over.
+HELD_OUT = {"crops": (_crops, True), "mist": (_mist, False), "surf": (_surf, True)}
+
+
 class Outcome(NamedTuple):
     score: Score
     named: set[str]
@@ -36,7 +61,10 @@ def samples(name: str, seed: int) -> list[m.Stamped]:
 
     def make() -> list[m.Stamped]:
         options = {"zoom": ZOOMS[name]} if name in ZOOMS else {}
-        flight = source.flight(seed, *source.SCENES[name if name in SCENES else "still"], **options)
+        scene = source.SCENES[name if name in SCENES else "still"]
+        if name in HELD_OUT:
+            scene = HELD_OUT[name][0], source.HOVER if HELD_OUT[name][1] else source.CRUISE
+        flight = source.flight(seed, *scene, **options)
         seen = outside.tracked(outside.read(partial(write, flight, sensors=(), gps_until=inf)))
         return list(heapq.merge(seen, outside.raw(flight, seed, 200), key=attrgetter("stamp")))
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ptctr_vio.autopilot.fixes import AUXILIARY_ID
+from ptctr_vio.autopilot.gimbal import MOUNT_TYPE
 from ptctr_vio.autopilot.vehicle import MAVLINK_RECEIVER, RECEIVER_TYPES, Vehicle
 from ptctr_vio.configuration.settings import AutopilotSettings
 
@@ -44,14 +45,17 @@ ARDUPILOT: Needs = {
 HIL_GPS: Needs = {
     "MAV_USEHILGPS": OneOf((1,), "to take HIL_GPS"),
     "SENS_GPS_MASK": OneOf((0,), "so that ours is not blended into the GPS that we read"),
-    "EKF2_GPS_CTRL": OneOf((7, 5, 15, 13), "to use GPS, which ours then is"),
+    "SENS_GPS_PRIME": OneOf((-1,), "since after a reboot ours may be its first receiver"),
+    "EKF2_GPS_CTRL": OneOf((5, 13), "to use GPS, which ours then is, but for the height"),
+    "EKF2_HGT_REF": OneOf((0, 2), "since our height is its own barometer's"),
 }
 AUXILIARY: Needs = {
     "EKF2_AGP0_CTRL": OneOf((1, 3), "to use an auxiliary position"),
     "EKF2_AGP0_ID": OneOf((AUXILIARY_ID,), "to take ours as that"),
 }
-ARDUPILOT_HANDOVER: Needs = {"GPS_AUTO_SWITCH": OneOf((1,), "or it stays on a GPS that lies")}
-PX4_HANDOVER: Needs = {"SENS_GPS_PRIME": OneOf((-1,), "or it stays on a GPS that lies")}
+# By which each takes the receiver of the higher rank.
+ARDUPILOT_RANKING: Needs = {"GPS_AUTO_SWITCH": OneOf((1,), "or it stays on its own GPS")}
+PX4_RANKING: Needs = {"SENS_GPS_PRIME": HIL_GPS["SENS_GPS_PRIME"]}
 OLD_AUXILIARY = "EKF2_AGP_CTRL"  # Firmware with this name lacks the message.
 LONGEST_DELAY_S = 0.25
 PX4_ACCURACY_CHECKS, PX4_FIXED_LIMIT_FROM = 0b1100, (1, 17)
@@ -59,7 +63,7 @@ PX4_ACCURACY_CHECKS, PX4_FIXED_LIMIT_FROM = 0b1100, (1, 17)
 
 def wanted(vehicle: Vehicle, settings: AutopilotSettings) -> list[str]:
     """Firmwares differ in their names, and do not answer for those that they lack."""
-    others = (OLD_AUXILIARY,) if vehicle.is_px4 else RECEIVER_TYPES["GPS_RAW_INT"]
+    others = (OLD_AUXILIARY,) if vehicle.is_px4 else (*RECEIVER_TYPES["GPS_RAW_INT"], MOUNT_TYPE)
     return [*_needs(vehicle, settings), *others, *_delays(vehicle, settings)[0]]
 
 
@@ -79,8 +83,8 @@ def complaints(vehicle: Vehicle, settings: AutopilotSettings) -> Iterator[str]:
         yield "send_position is false, so it cannot arm: it waits for a GPS of type 14"
     if needs is AUXILIARY and OLD_AUXILIARY in vehicle.parameters:
         yield "px4_message must be hil_gps: this firmware ignores GLOBAL_POSITION_SENSOR"
-    if needs is AUXILIARY and settings.handover:
-        yield "px4_message must be hil_gps for the handover: this one cannot displace GPS"
+    if needs is AUXILIARY and settings.may_outrank:
+        yield "px4_message must be hil_gps for a handover or a trial: this one cannot displace GPS"
     for name, need in needs.items():
         is_the_first = need in (_SECOND_RECEIVER, _SECOND_DELAY) and vehicle.is_fed("GPS_RAW_INT")
         value = vehicle.parameters.get(name)
@@ -88,11 +92,11 @@ def complaints(vehicle: Vehicle, settings: AutopilotSettings) -> Iterator[str]:
             yield f"{name} is {value:g}, but must be {need.advised(value):g} {need.reason}"
 
 
-def can_hand_over(vehicle: Vehicle, settings: AutopilotSettings) -> bool:
-    needs = (PX4_HANDOVER if vehicle.is_px4 else ARDUPILOT_HANDOVER).items()
+def can_outrank(vehicle: Vehicle, settings: AutopilotSettings) -> bool:
+    needs = (PX4_RANKING if vehicle.is_px4 else ARDUPILOT_RANKING).items()
     values = ((need, vehicle.parameters.get(name)) for name, need in needs)
     is_set = all(value is None or need.advised(value) == value for need, value in values)
-    return settings.handover and is_set and _needs(vehicle, settings) is not AUXILIARY
+    return is_set and _needs(vehicle, settings) is not AUXILIARY
 
 
 def _delays(vehicle: Vehicle, settings: AutopilotSettings) -> tuple[tuple[str, ...], float]:
@@ -109,10 +113,10 @@ def _delays(vehicle: Vehicle, settings: AutopilotSettings) -> tuple[tuple[str, .
 
 def _needs(vehicle: Vehicle, settings: AutopilotSettings) -> Needs:
     if not vehicle.is_px4:
-        return ARDUPILOT | (ARDUPILOT_HANDOVER if settings.handover else {})
+        return ARDUPILOT | (ARDUPILOT_RANKING if settings.may_outrank else {})
     if settings.px4_message != "hil_gps":
         return AUXILIARY
     limit = "50 m" if vehicle.version >= PX4_FIXED_LIMIT_FROM else "EKF2_REQ_EPH"
     reason = f"or it drops our fix in flight once we state more than {limit}"
     checks: Needs = {"EKF2_GPS_CHECK": Cleared(PX4_ACCURACY_CHECKS, reason)}
-    return HIL_GPS | checks | (PX4_HANDOVER if settings.handover else {})
+    return HIL_GPS | checks

@@ -17,7 +17,6 @@ FIRST_CHOICE = mavlink.GPS_FIX_TYPE_RTK_FIXED, 99
 SATELLITES = LAST_CHOICE[1], FIRST_CHOICE[1]
 METRES_A_DILUTION = 3.0
 AUXILIARY_ID = 1
-GPS_EPOCH_S, LEAP_S, WEEK_MS = 315_964_800, 18, 604_800_000
 _LOST = Solution(Fix(0.0, 0.0), 0.0, 0j, 0.0, 9999.0, 9999.0, 99.0)
 
 
@@ -37,15 +36,17 @@ def looks_like_ours(satellites: int, up_sigma_m: float, dilution: float = 0.0) -
 
 
 def gps_input(solution: Solution | None, now_us: int, vehicle: Vehicle) -> Any:
-    """Our climb is the autopilot's own barometer's, and late: it would blame its IMU for that."""
+    """Our climb is the autopilot's own barometer's, and late: it would blame its IMU for that.
+
+    It has no week, since that would set the autopilot's clock by this computer's.
+    """
     it, (latitude, longitude, satellites) = solution or _LOST, signature(solution)
-    week, week_ms = divmod(max(now_us // 1000 - (GPS_EPOCH_S - LEAP_S) * 1000, 0), WEEK_MS)
     return mavlink.MAVLink_gps_input_message(
         time_usec=now_us,
         gps_id=0 if vehicle.is_fed("GPS_RAW_INT") else 1,
         ignore_flags=mavlink.GPS_INPUT_IGNORE_FLAG_VEL_VERT,
-        time_week_ms=week_ms,
-        time_week=week,
+        time_week_ms=0,
+        time_week=0,
         fix_type=_rank(it)[0] if solution else NO_FIX,
         lat=latitude,
         lon=longitude,
@@ -63,12 +64,15 @@ def gps_input(solution: Solution | None, now_us: int, vehicle: Vehicle) -> Any:
 
 
 def hil_gps(solution: Solution | None, now_us: int, vehicle: Vehicle) -> Any:
-    """PX4 reads eph and epv as centimetres. A sigma too large for them is a lost fix."""
+    """PX4 reads eph and epv as centimetres. A sigma too large for them is a lost fix.
+
+    It has no time, since PX4 would take this computer's for UTC.
+    """
     is_good = solution is not None and solution.sigma_m < 655.0
     it, (latitude, longitude, satellites) = solution or _LOST, signature(solution)
     east, north = it.velocity_mps.real, it.velocity_mps.imag
     return mavlink.MAVLink_hil_gps_message(
-        time_usec=now_us,
+        time_usec=0,
         fix_type=_rank(it)[0] if is_good else NO_FIX,
         lat=latitude,
         lon=longitude,

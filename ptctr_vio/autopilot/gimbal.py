@@ -8,6 +8,7 @@ from ptctr_vio.core.rotations import as_matrix, from_turn, product
 
 YAW_LOCK, YAW_IN_VEHICLE_FRAME, YAW_IN_EARTH_FRAME = 16, 32, 64  # GIMBAL_DEVICE_FLAGS
 OLDEST_BODY = m.SECOND
+MOUNT_TYPE, SERVOS = "MNT1_TYPE", 1
 
 
 def from_device(
@@ -25,6 +26,14 @@ def from_device(
     if not abs(turn) < 1e3:
         return None
     return of_view(m.Attitude(stamp, product(from_turn(0.0, 0.0, turn), view.world_from_body)))
+
+
+def from_servos(stamp: int, wxyz: tuple[float, ...], body: m.Attitude | None) -> m.Gimbal | None:
+    """ArduPilot gives their angles from the body, though it flags them as from the horizon."""
+    if body is None or abs(stamp - body.stamp) > OLDEST_BODY:
+        return None
+    w, x, y, z = wxyz
+    return of_view(m.Attitude(stamp, product(body.world_from_body, (x, -y, -z, w))))
 
 
 def of_view(view: m.Attitude) -> m.Gimbal:

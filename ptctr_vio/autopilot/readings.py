@@ -1,7 +1,8 @@
 """An autopilot's quantities as measurements, whichever message or log record held them."""
 
 from collections.abc import Iterable
-from math import inf, nan
+from dataclasses import replace
+from math import inf, nan, pi
 
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.geodesy import Fix
@@ -25,11 +26,30 @@ def raw_imu(stamp: int, values: Iterable[float], units: tuple[float, float] = (1
 
 
 def attitude_from_angles(stamp: int, angles: Vector, rates: Vector | None = None) -> m.Attitude:
-    """Aviation's roll, pitch and yaw, in radians."""
+    return attitude(stamp, quaternion_of(angles), rates)
+
+
+def quaternion_of(angles: Vector) -> tuple[float, ...]:
+    """From aviation's roll, pitch and yaw in radians, with w first."""
     roll, pitch, yaw = (each if abs(each) < 1e3 else nan for each in angles)
     tilt = product(from_turn(0.0, pitch, 0.0), from_turn(roll, 0.0, 0.0))
     x, y, z, w = product(from_turn(0.0, 0.0, yaw), tilt)
-    return attitude(stamp, (w, x, y, z), rates)
+    return w, x, y, z
+
+
+def as_a_wing(sample: m.Stamped) -> m.Stamped:
+    """From a tailsitter's hovering axes, whose top is its nose in level flight."""
+
+    def turned(vector: Vector) -> Vector:
+        return vector[2], vector[1], -vector[0]
+
+    if type(sample) is m.Attitude:
+        rotation = product(sample.world_from_body, from_turn(0.0, -0.5 * pi, 0.0))
+        rates = sample.body_rates and turned(sample.body_rates)
+        return replace(sample, world_from_body=rotation, body_rates=rates)
+    if isinstance(sample, m.RawImu):
+        return m.RawImu(sample.stamp, turned(sample.rates), turned(sample.specific_force))
+    return sample
 
 
 def pressure(stamp: int, value: float) -> m.Pressure:

@@ -15,12 +15,13 @@ RATES_HZ = {
     mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: 5,
     mavlink.MAVLINK_MSG_ID_GPS2_RAW: 5,
     mavlink.MAVLINK_MSG_ID_SYS_STATUS: 2,
+    mavlink.MAVLINK_MSG_ID_RC_CHANNELS: 4,
     mavlink.MAVLINK_MSG_ID_GIMBAL_DEVICE_ATTITUDE_STATUS: 25,
 }
 ARDUPLANE_HZ = 25  # Its loop runs at 50 Hz, and it denies more than 80% of that.
 # The share of a link that may be filled; the bytes a second of the messages above; and the bytes of
 # ArduPilot's sample and of PX4's. All are as signed.
-LINK_SHARE, OTHER_BYTES, SAMPLE_BYTES = 0.8, 6600, (54, 88)
+LINK_SHARE, OTHER_BYTES, SAMPLE_BYTES = 0.8, 6900, (54, 88)
 # ArduPilot before 4.0 knows only these groups. ArduPlane saves them, so they are the last resort.
 STREAMS_HZ = {
     mavlink.MAV_DATA_STREAM_EXTRA1: 50,

@@ -1,7 +1,7 @@
 """All that goes on over the link with one autopilot."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from time import monotonic
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
@@ -11,9 +11,10 @@ from ptctr_vio.autopilot.clock import Clock
 from ptctr_vio.autopilot.handover import Handover
 from ptctr_vio.autopilot.link import Link
 from ptctr_vio.autopilot.pilot import Announcer
-from ptctr_vio.autopilot.receiver import Receiver
+from ptctr_vio.autopilot.receiver import Receiver, Solution
 from ptctr_vio.autopilot.telemetry import MICRO, RANKED, Telemetry
-from ptctr_vio.autopilot.vehicle import Vehicle
+from ptctr_vio.autopilot.trial import Trial
+from ptctr_vio.autopilot.vehicle import RECEIVER_TYPES, Vehicle
 from ptctr_vio.configuration.settings import AutopilotSettings
 from ptctr_vio.core import measurements as m
 
@@ -21,6 +22,8 @@ OK, WARN, ERROR = range(3)
 SILENT_S = 3.0  # Of the autopilot or of the localizer, and also how long a fault is shown.
 ASK_EVERY_S, ASKS, REREAD_S = 3, 4, 60
 LEAST_ATTITUDE_HZ = 20
+MOST_UNECHOED = 100
+NO_ECHO = "Reboot it: our fix does not come back. If that stays, its firmware lacks GPS_INPUT"
 LOOPED = "PX4 corrects them by its own filter, which fuses our position"
 
 
@@ -31,6 +34,10 @@ class Session:
         self._telemetry = Telemetry(Clock(), settings.system_id, self._on_reboot)
         self._announcer = Announcer(self._link.mav)
         self._handover, self._is_gps_refused = Handover(self._link.mav), False
+        self.trial = Trial(self._link.mav, settings.trial_channel)
+        self._gps: m.Gps | None = None  # The real receiver's last.
+        self._unechoed = 0  # Our fixes since one last came back.
+        self.problems: list[str] = []  # Of the link, as of the last second.
         self._heard_s = self._health_s = -SILENT_S
         self._health = ERROR, ""
         self._age_s = 0  # Since the autopilot was met, or met again.
@@ -44,6 +51,9 @@ class Session:
             for sample in self._telemetry.read(message, arrival):
                 self.receiver.hear(sample)
                 self._counts[sample.topic] += 1
+                if isinstance(sample, m.Gps):
+                    self._gps = sample
+                    sample = m.WithheldGps(**vars(sample)) if self.trial.is_on else sample
                 samples.append(sample)
         return samples
 
@@ -52,14 +62,14 @@ class Session:
         self._is_gps_refused = is_gps_refused
 
     def send_position(self, now: int) -> None:
-        if not (self._settings.send_position and (vehicle := self._vehicle())):
+        if not (self._settings.send_position and (vehicle := self.vehicle())):
             return
         is_well = self._localizer_health()[0] < ERROR
         stamp = max(now - round(advice.delay_s(vehicle, self._settings) * m.SECOND), 0)
         solution = self.receiver.at(stamp, vehicle.has_wings) if is_well else None
-        if advice.can_hand_over(vehicle, self._settings):
-            self._handover.decide(self._is_gps_refused, solution is not None)
-            solution = solution and solution._replace(is_preferred=self._handover.is_active)
+        if self._settings.may_outrank and advice.can_outrank(vehicle, self._settings):
+            solution = self._ranked(vehicle, solution, now)
+        self._unechoed += solution is not None
         pack = fixes.FOR_PX4[self._settings.px4_message] if vehicle.is_px4 else fixes.gps_input
         if message := pack(solution, stamp // MICRO, vehicle):
             self._telemetry.sent.append(fixes.signature(solution))
@@ -67,7 +77,8 @@ class Session:
 
     def each_second(self) -> tuple[int, str, dict[str, str]]:
         """Do the chores, and return the link's health."""
-        vehicle, mav = self._vehicle(), self._link.mav
+        vehicle, mav = self.vehicle(), self._link.mav
+        self._unechoed, self._telemetry.echoed = self._unechoed * (not self._telemetry.echoed), 0
         mav.heartbeat_send(
             *(mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_AUTOPILOT_INVALID),
             *(0, 0, mavlink.MAV_STATE_ACTIVE),
@@ -86,10 +97,38 @@ class Session:
         self._counts.clear()
         return level, text, values
 
-    def close(self) -> None:
+    def close(self, now: int) -> None:
+        """Without a last word, ArduPilot would hold our last fix for 4 s."""
+        self._health, self._health_s = (ERROR, ""), monotonic()
+        self.send_position(now)
         self._link.close()
 
-    def _vehicle(self) -> Vehicle | None:
+    @property
+    def is_armed(self) -> bool:
+        """Or was, when it was last heard."""
+        return self._telemetry.vehicle is not None and self._telemetry.vehicle.is_armed
+
+    def complaints(self, vehicle: Vehicle) -> Iterator[str]:
+        """What is wrong with its set-up."""
+        yield from advice.complaints(vehicle, self._settings)
+        is_fed = not vehicle.is_px4 and any(map(vehicle.is_fed, RECEIVER_TYPES))
+        if is_fed and self._unechoed > MOST_UNECHOED:
+            yield NO_ECHO
+        if (channel := self._settings.trial_channel) and not vehicle.is_armed:
+            if (is_on := self.trial.is_switch_on(vehicle)) is None:
+                yield f"Channel {channel} is not heard: switch the transmitter on"
+            elif is_on:
+                yield f"Channel {channel} is high: switch the trial off before take-off"
+
+    def _ranked(self, vehicle: Vehicle, solution: Solution | None, now: int) -> Solution | None:
+        self._handover.decide(self._is_gps_refused and self._settings.handover, bool(solution))
+        self.trial.decide(vehicle, bool(solution), now)
+        if solution and (self._handover.is_active or self.trial.is_on):
+            return solution._replace(is_preferred=True)
+        has_gps = self._gps and self._gps.fix.is_valid and now - self._gps.stamp < m.SECOND
+        return None if has_gps and self.trial.is_yielding(now) else solution
+
+    def vehicle(self) -> Vehicle | None:
         """While it is heard. We speak as a part of it, which PX4 requires."""
         vehicle = self._telemetry.vehicle
         self._link.mav.srcSystem = vehicle.system if vehicle else self._settings.system_id or 1
@@ -102,7 +141,7 @@ class Session:
     def _for_the_pilot(self, vehicle: Vehicle) -> tuple[int, str]:
         """Before take-off, a wrong parameter matters more than our health."""
         is_due = self._settings.send_position and not vehicle.is_armed
-        complaint = next(advice.complaints(vehicle, self._settings), "") if is_due else ""
+        complaint = next(self.complaints(vehicle), "") if is_due else ""
         return (WARN, complaint) if complaint else self._localizer_health()
 
     def _ask(self, vehicle: Vehicle) -> None:
@@ -128,14 +167,18 @@ class Session:
         self._recent = {text: end for text, end in self._recent.items() if end > monotonic()}
         if vehicle is None:
             waiting = f"Waiting for an autopilot on {self._settings.connection}"
+            self.problems = [*self._recent]
             return ERROR, "; ".join([waiting, *self._recent])
         missing = [topic for topic in ("imu", "pressure") if not self._counts[topic]]
         problems = [*(f"no {topic} comes" for topic in missing if self._age_s > 1), *self._recent]
-        problems += advice.complaints(vehicle, self._settings)
-        if self._handover.is_active:
-            problems.append("its GPS lies, so it is handed our position")
         if vehicle.signs and not self._settings.signing_key_file:
             problems.append("it signs its messages, and may refuse ours: set signing_key_file")
+        self.problems = problems.copy()
+        problems += self.complaints(vehicle)
+        if self._handover.is_active:
+            problems.append("its GPS lies, so it is handed our position")
+        if self.trial.is_on:
+            problems.append("the trial is on, so it flies on our position")
         kind = "PX4" if vehicle.is_px4 else "ArduPilot"
         doing = "Sending the position to" if self._settings.send_position else "Reading"
         return (WARN if problems else OK), "; ".join(

@@ -11,6 +11,7 @@ from typing import Any
 
 from ptctr_vio.autopilot import fixes, gimbal, readings
 from ptctr_vio.autopilot.clock import Clock
+from ptctr_vio.autopilot.ranging import RangeFinders
 from ptctr_vio.autopilot.vehicle import Vehicle
 from ptctr_vio.core import measurements as m
 
@@ -42,7 +43,8 @@ class Telemetry:
         self._clock, self._system, self._on_reboot = clock, system, on_reboot
         self._heard: dict[str, int] = {}
         self._stamps: dict[str, int] = {}
-        self._range_finder: int | None = None
+        self._range_finders = RangeFinders()
+        self.echoed = 0  # How many of our fixes have come back.
         self._gimbal: tuple[int, int] | None = None  # The first one's component and number.
         self._body: m.Attitude | None = None
 
@@ -69,7 +71,9 @@ class Telemetry:
             self._on_reboot()
         has_own_clock = message.get_srcComponent() != self.vehicle.component
         stamp = self._clock.stamp(None if has_own_clock else _time(message), arrival)
-        samples = self._measurement(self.vehicle, message, stamp), self._raw(message, stamp)
+        samples = [self._measurement(self.vehicle, message, stamp), self._raw(message, stamp)]
+        if self.vehicle.hovers_nose_up:
+            samples = [each and readings.as_a_wing(each) for each in samples]
         return [
             self._noted(each) for each in samples if each and self._is_best(kind, each, arrival)
         ]
@@ -114,7 +118,9 @@ class Telemetry:
                 return readings.pressure(stamp, it.press_abs)
             case "HIGHRES_IMU" if it.fields_updated & _NEW_PRESSURE or not it.fields_updated:
                 return readings.pressure(stamp, it.abs_pressure)
-            case "GPS_RAW_INT" | "GPS2_RAW" if not self._is_ours(vehicle, it):
+            case "GPS_RAW_INT" | "GPS2_RAW" if self._is_ours(vehicle, it):
+                self.echoed += it.fix_type >= readings.FIX_3D
+            case "GPS_RAW_INT" | "GPS2_RAW":
                 place = it.lat / 1e7, it.lon / 1e7, it.alt / 1e3
                 sigmas_m = it.h_acc / 1e3, it.v_acc / 1e3
                 return readings.gps(stamp, it.fix_type, place, it.alt_ellipsoid / 1e3, sigmas_m)
@@ -122,13 +128,16 @@ class Telemetry:
                 return m.Airspeed(stamp, it.airspeed)
             case "AIRSPEED" if it.id == 0 and not it.flags & _UNHEALTHY:
                 return m.Airspeed(stamp, it.airspeed)
-            case "DISTANCE_SENSOR" if self._is_the_range_finder(it):
+            case "DISTANCE_SENSOR" if it.orientation == readings.DOWNWARD:
                 metres = it.current_distance / 100 * (it.signal_quality != _NO_SIGNAL)
                 most_m = min(it.max_distance or 2**16, 2**16 - 1) / 100
-                return readings.range_(stamp, metres, it.min_distance / 100, most_m)
+                reading = readings.range_(stamp, metres, it.min_distance / 100, most_m)
+                return self._range_finders.chosen(it.id, reading)
             case "RANGEFINDER":
                 return readings.range_(stamp, it.distance)
             case "GIMBAL_DEVICE_ATTITUDE_STATUS" if self._is_the_gimbal(it):
+                if vehicle.parameters.get(gimbal.MOUNT_TYPE) == gimbal.SERVOS:
+                    return gimbal.from_servos(stamp, tuple(it.q), self._body)
                 return gimbal.from_device(stamp, tuple(it.q), it.flags, self._body)
         return None
 
@@ -147,11 +156,6 @@ class Telemetry:
         sender = status.get_srcComponent(), status.gimbal_device_id
         self._gimbal = self._gimbal or sender
         return sender == self._gimbal
-
-    def _is_the_range_finder(self, reading: Any) -> bool:
-        if self._range_finder is None and reading.orientation == readings.DOWNWARD:
-            self._range_finder = reading.id
-        return reading.id == self._range_finder and reading.orientation == readings.DOWNWARD
 
 
 def _time(message: Any) -> int | None:

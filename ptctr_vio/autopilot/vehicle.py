@@ -7,10 +7,11 @@ from typing import Any
 
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
-MAX_PARAMETERS = 5000
+MAX_PARAMETERS, MOST_QUIET_BEATS = 5000, 3
 MAVLINK_RECEIVER = 14  # ArduPilot's type of a GPS that is fed by GPS_INPUT.
 RECEIVER_TYPES = {"GPS_RAW_INT": ("GPS_TYPE", "GPS1_TYPE"), "GPS2_RAW": ("GPS_TYPE2", "GPS2_TYPE")}
 _WINGED = (mavlink.MAV_TYPE_FIXED_WING, *range(19, 26))  # And the kinds of VTOL.
+_TAILSITTERS = 19, 20, 23
 _PITOT = mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
 
 
@@ -26,6 +27,10 @@ class Vehicle:
     signs: bool = False
     takes_intervals: bool = False  # It has granted a message's rate.
     parameters: dict[str, float] = field(default_factory=dict)
+    hovers_nose_up: bool = False  # It reports in the axes in which it hovers.
+    has_transmitter: bool = True  # In a failsafe the channels keep their last values.
+    channels: Any = None  # The last RC_CHANNELS, unless it has stopped coming.
+    _quiet_beats: int = 0
 
     @staticmethod
     def of(heartbeat: Any) -> "Vehicle | None":
@@ -35,7 +40,8 @@ class Vehicle:
             return None
         is_px4 = heartbeat.autopilot == mavlink.MAV_AUTOPILOT_PX4
         ids = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
-        return Vehicle(*ids, is_px4, heartbeat.type in _WINGED)
+        is_upright = is_px4 and heartbeat.type in _TAILSITTERS
+        return Vehicle(*ids, is_px4, heartbeat.type in _WINGED, hovers_nose_up=is_upright)
 
     def hear(self, message: Any) -> None:
         match message.get_type():
@@ -44,6 +50,10 @@ class Vehicle:
                 self.signs = bool(
                     message.get_header().incompat_flags & mavlink.MAVLINK_IFLAG_SIGNED
                 )
+                self._quiet_beats += 1
+                self.channels = self.channels if self._quiet_beats <= MOST_QUIET_BEATS else None
+            case "RC_CHANNELS":
+                self.channels, self._quiet_beats = message, 0
             case "AUTOPILOT_VERSION":
                 self.version = tuple(message.flight_sw_version.to_bytes(4, "big")[:3])
             case "COMMAND_ACK" if message.command == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
@@ -56,6 +66,8 @@ class Vehicle:
     def _hear_status(self, status: Any) -> None:
         working = status.onboard_control_sensors_present & status.onboard_control_sensors_health
         self.has_pitot = bool(working & _PITOT)
+        failing = status.onboard_control_sensors_present & ~status.onboard_control_sensors_health
+        self.has_transmitter = not failing & mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER
 
     def _hear_parameter(self, message: Any) -> None:
         value = message.param_value
@@ -64,6 +76,11 @@ class Vehicle:
         has_room = len(self.parameters) < MAX_PARAMETERS or message.param_id in self.parameters
         if has_room and isfinite(value):
             self.parameters[message.param_id] = value
+
+    def pulse_us(self, channel: int) -> int:
+        """Of a channel of the pilot's transmitter, or zero."""
+        is_heard = self.channels and self.has_transmitter and 0 < channel <= self.channels.chancount
+        return getattr(self.channels, f"chan{channel}_raw") if is_heard else 0
 
     def is_fed(self, gps_message: str) -> bool:
         """Tell whether this receiver only repeats what it is sent."""

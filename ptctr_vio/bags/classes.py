@@ -5,18 +5,30 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ptctr_vio.core.errors import BadMessage
-from ptctr_vio.messages.topics import TYPES
+from ptctr_vio.messages.topics import TYPES, VIDEO_FRAME, VIDEO_PACKET
 
-typestore = cache(get_typestore)
 CURRENT = Stores.ROS2_JAZZY
 _BLANKS = {"string": "", "bool": False, "float32": 0.0, "float64": 0.0}
+_OF_VIDEO = {
+    VIDEO_FRAME: "builtin_interfaces/Time timestamp;string frame_id;uint8[] data;string format",
+    VIDEO_PACKET: "std_msgs/Header header;int32 width;int32 height;string encoding;uint64 pts;"
+    "uint8 flags;bool is_bigendian;uint8[] data",
+}
+
+
+@cache
+def typestore(release: Stores) -> Any:
+    store = get_typestore(release)
+    for name, fields in _OF_VIDEO.items():
+        store.register(get_types_from_msg(fields.replace(";", "\n"), name))
+    return store
 
 
 def deserialize(data: bytes, type_name: str, is_ros1: bool) -> Any:
-    """Only standard types are decoded, so a bag's own definitions are never needed."""
+    """Only known types are decoded, so a bag's own definitions are never needed."""
     try:
         if is_ros1:
             return typestore(Stores.ROS1_NOETIC).deserialize_ros1(data, type_name)

@@ -14,7 +14,8 @@ from ptctr_vio.messages.truth import TRUTH_TYPES
 ROLES = {
     **{role: (kind,) for role, kind in topics.LOCALIZER_INPUTS.items()},
     "velocity": (topics.TYPES["velocity"], topics.ODOMETRY),
-    "image": (topics.IMAGE, topics.COMPRESSED_IMAGE),
+    "image": (topics.IMAGE, topics.COMPRESSED_IMAGE, topics.VIDEO_FRAME, topics.VIDEO_PACKET),
+    "photo": (topics.TYPES["photo"],),
     "ground_truth": TRUTH_TYPES,
     "camera_mount": (topics.TYPES["camera_mount"],),
 }
@@ -70,6 +71,7 @@ class Discovery:
         self._need("imu_distance", "velocity", "odometry", optional=True)
         self._want("gimbal")
         self._want("initialpose")
+        self._want("photo")
         self._choose_truth()
         if not uses_gps and any(
             c.type == topics.FIX and not self._is_a_result(c) for c in bag.counts

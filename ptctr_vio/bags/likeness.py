@@ -32,7 +32,7 @@ _OTHER_THAN = {
 def may_be(role: str, channel: Channel, bag: Bag) -> bool:
     name = channel.topic.lower()
     is_guesswork = channel.type in (topics.ODOMETRY, topics.POSE_WITH_COVARIANCE)
-    is_guesswork |= role in ("imu/data_raw", "camera_mount")  # Other axes would go unnoticed.
+    is_guesswork |= role in ("imu/data_raw", "camera_mount", "photo")  # Nothing would show it.
     if is_guesswork or TRUTH.search(name) or _OTHER_USE.search(name):
         return False
     if bool(_AIRSPEED.search(name)) != (role == "airspeed"):

@@ -1,19 +1,21 @@
-"""Camera calibration files of ROS, OpenCV and Kalibr."""
+"""Camera calibration files of ROS, OpenCV, Kalibr and Metashape."""
 
+from dataclasses import replace
+from math import radians, tan
 from pathlib import Path
 from typing import Any
 
+from ptctr_vio.camera.calibration_files import entries_of
 from ptctr_vio.configuration.schema import to_number
 from ptctr_vio.core.errors import BadMessage, InputError
 from ptctr_vio.core.measurements import Calibration
-from ptctr_vio.files.text import read_yaml
 
 _MODELS = {
     "plumb_bob": ("plumb_bob", "radtan", "radial-tangential", "none", ""),
     "rational_polynomial": ("rational_polynomial",),
     "equidistant": ("equidistant", "equi", "fisheye"),
 }
-_MATRIX = ("camera_matrix", "cameramatrix", "k")
+_MATRIX = ("camera_matrix", "cameramatrix", "k", "mtx")
 _COEFFICIENTS = (
     "distortion_coefficients",
     "distortion_coeffs",
@@ -21,11 +23,12 @@ _COEFFICIENTS = (
     "dist_coeff",
     "distcoeffs",
     "d",
+    "dist",
 )
 
 
 def read_calibration(path: Path) -> Calibration:
-    document = read_yaml(path)
+    document = entries_of(path)
     try:
         return checked(_parse(document))
     except (InputError, BadMessage) as error:
@@ -50,6 +53,29 @@ def checked(calibration: Calibration) -> Calibration:
     return Calibration(calibration.width, calibration.height, k, model, coefficients)
 
 
+def pinhole(size: tuple[int, int], focal: float) -> Calibration:
+    """``focal`` is in units of the longer side."""
+    (width, height), focal_px = size, focal * max(size)
+    matrix = focal_px, 0.0, (width - 1) / 2, 0.0, focal_px, (height - 1) / 2, 0.0, 0.0, 1.0
+    return Calibration(width, height, matrix, coefficients=(0.0,) * 5)
+
+
+def focal_of(fov_deg: float) -> float:
+    return 0.5 / tan(radians(fov_deg) / 2)
+
+
+def scaled(calibration: Calibration, across: float, down: float) -> Calibration:
+    """Its matrix alone. Whole numbers are the centres of pixels, so their edges scale."""
+    fx, skew, cx, _, fy, cy = calibration.matrix[:6]
+    first = fx * across, skew * across, (cx + 0.5) * across - 0.5
+    return replace(calibration, matrix=(*first, 0.0, fy * down, (cy + 0.5) * down - 0.5, 0, 0, 1))
+
+
+def resized(calibration: Calibration, size: tuple[int, int]) -> Calibration:
+    factors = size[0] / calibration.width, size[1] / calibration.height
+    return replace(scaled(calibration, *factors), width=size[0], height=size[1])
+
+
 def _parse(document: dict[Any, Any]) -> Calibration:
     if isinstance(document.get("cam0"), dict):
         document = document["cam0"]
@@ -68,7 +94,7 @@ def _parse(document: dict[Any, Any]) -> Calibration:
             to_number(entries.get(f"image_{side}", entries.get(side, 0)), f"image_{side}")
             for side in ("width", "height")
         )
-    fisheye = entries.get("fisheye_model") in (1, True)
+    fisheye = entries.get("fisheye_model") in (1, "1")
     model = str(entries.get("distortion_model", "equidistant" if fisheye else "plumb_bob"))
     sizes = (0, 4, 5, 8, 12, 14)
     coefficients = () if model.lower() == "none" else _numbers(entries, _COEFFICIENTS, sizes)

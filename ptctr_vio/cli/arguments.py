@@ -156,7 +156,7 @@ def _import(command: argparse.ArgumentParser) -> None:
         type=Path,
         nargs="+",
         metavar="VIDEO|FOLDER",
-        help="an MP4, MOV or MKV file, the files of one recording, or photos",
+        help="an MP4, MOV, MKV or H.264 file, the files of one recording, or photos",
     )
     add(
         "--log",
@@ -164,7 +164,8 @@ def _import(command: argparse.ArgumentParser) -> None:
         help="a .tlog, .bin, .ulg, .SRT or AirData .csv; default: the video's subtitles",
     )
     add("--model", default="", metavar="TEXT", help="which of a card's cameras to take")
-    camera("--camera", type=Path, metavar="YAML", help="a ROS, OpenCV or Kalibr calibration")
+    add("--system", type=int, default=0, metavar="ID", help="which of a .tlog's aircraft to take")
+    camera("--camera", type=Path, metavar="FILE", help="a ROS, OpenCV or Kalibr calibration")
     camera(
         "--fov",
         type=field_of_view,

@@ -59,9 +59,8 @@ def _import(arguments: Namespace) -> int:
         from ptctr_vio.importing.sources import Source, measurements
 
     camera, parameters = Stated(arguments.camera, arguments.fov), read_parameters(arguments.params)
-    source = Source(
-        arguments.source, arguments.log, camera, arguments.offset, parameters, arguments.model
-    )
+    choices = arguments.model, arguments.system
+    source = Source(arguments.source, arguments.log, camera, arguments.offset, parameters, *choices)
     samples, counts = measurements(source, lambda text: print(printable(text))), Counter[str]()
 
     def counted() -> Iterator[Any]:

@@ -24,6 +24,9 @@ class EstimatorSettings:
     calibration_file: str = setting(
         "", "A ROS, OpenCV or Kalibr calibration, used in place of camera_info."
     )
+    fov_deg: float = setting(
+        0.0, "The field of view along the picture's longer side, if nothing calibrates it.", 0, 150
+    )
     camera_mount_deg: tuple[float, float, float] = setting(
         (0.0, 0.0, 0.0),
         "Roll, pitch and yaw about the body's axes that turn the camera away from looking "
@@ -104,6 +107,8 @@ class EstimatorSettings:
     def __post_init__(self) -> None:
         if abs(self.initial_fix[0]) > 89.0:
             raise InputError("initial_fix must start with a latitude from -89 to 89")
+        if 0.0 < self.fov_deg < 5.0:
+            raise InputError("fov_deg must be from 5 to 150 degrees, or 0 for none")
 
     @property
     def has_rasters(self) -> bool:
@@ -137,7 +142,7 @@ class LocalizerSettings(EstimatorSettings):
         60.0, "Seconds after which a saved position is too old to resume from.", 0, 3600
     )
     save_ground: str = setting("", "A ground.db that this flight's ground is added to as it goes.")
-    world_frame: str = setting("odom", "Name of the east-north-up frame.")
+    world_frame: str = setting("odom", "Name of the east-north-up frame; map follows REP 105.")
     body_frame: str = setting("base_link", "Name of the forward-left-up frame.")
     publish_tf: bool = setting(True, "Publish the transform between them, if tf2_msgs exists.")
     reliable_inputs: bool = setting(False, _RELIABLE)
@@ -179,6 +184,9 @@ class AutopilotSettings:
     handover: bool = setting(
         False, "Move the autopilot to our position while we refuse its GPS. It needs send_position."
     )
+    trial_channel: int = setting(
+        0, "The transmitter's channel that flies on our position while it is high; 0: none.", 0, 18
+    )
     px4_message: str = setting(
         "hil_gps", "How PX4 is sent it.", choices=("hil_gps", "global_position_sensor")
     )
@@ -187,8 +195,13 @@ class AutopilotSettings:
     )
 
     def __post_init__(self) -> None:
-        if self.handover and not self.send_position:
-            raise InputError("handover has no position to hand over while send_position is false")
+        if self.may_outrank and not self.send_position:
+            name = "handover" if self.handover else "trial_channel"
+            raise InputError(f"{name} has no position to hand over while send_position is false")
+
+    @property
+    def may_outrank(self) -> bool:
+        return self.handover or self.trial_channel > 0
 
 
 @dataclass(frozen=True)

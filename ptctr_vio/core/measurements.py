@@ -205,6 +205,19 @@ class Gps(Stamped):
 
 
 @dataclass(frozen=True)
+class WithheldGps(Gps):
+    """During a trial. The estimator does not get it."""
+
+    topic = "withheld_gps"
+
+
+@dataclass(frozen=True)
+class PhotoName(Stamped):
+    topic = "photo"
+    name: str
+
+
+@dataclass(frozen=True)
 class InitialPose(Stamped):
     topic = "initialpose"
     position: complex

@@ -44,7 +44,7 @@ class Localizer:
         """``ask`` puts a query to the maps and the remembered ground."""
         self.settings, self.log = settings, log or InputLog()
         self.places = PlaceClient(ask, settings, self.log) if ask else None
-        self._lenses = Lenses(settings.calibration_file, self.log)
+        self._lenses = Lenses(settings.calibration_file, self.log, settings.fov_deg)
         self.camera_offset = round(settings.camera_time_offset * m.SECOND)
         self._timeline = Timeline(self.log)
         # Given the first frame's stamp, this may offer an earlier run to go on from.

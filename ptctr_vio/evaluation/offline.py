@@ -32,6 +32,8 @@ class Offline:
                 self._show(sample)
                 if isinstance(sample, m.Truth):
                     run.add_truth(sample)
+                elif isinstance(sample, m.PhotoName):
+                    run.photos[sample.stamp + localizer.camera_offset] = sample.name
                 elif isinstance(sample, m.Picture):
                     self._see(sample)
                 else:

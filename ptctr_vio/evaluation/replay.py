@@ -20,7 +20,8 @@ from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.evaluation.film import Film
 from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.messages.decode import decoder, mount, picture
+from ptctr_vio.messages.decode import decoder, mount
+from ptctr_vio.messages.pictures import PictureDecoder
 from ptctr_vio.messages.truth import TruthDecoder
 
 TRACKED_HINT = (
@@ -42,7 +43,7 @@ def replay(
     The estimator gets the bag's GPS for ``gps_s`` after the first frame, and none for None.
     """
     remaps = [*remaps, "ground_truth:=none"] if len(run.truth) else remaps
-    needs_camera_info = not parameters.localizer.calibration_file
+    needs_camera_info = not (parameters.localizer.calibration_file or parameters.localizer.fov_deg)
     found = Discovery(bag, remaps, needs_camera_info, uses_gps=gps_s is not None)
     tracks = "image" in found.chosen
     parameters = _with_mount(parameters, bag, found.chosen.pop("camera_mount", None))
@@ -109,11 +110,8 @@ class _GpsTap:
 
 def measurements(bag: Bag, found: Discovery, log: InputLog) -> Iterator[m.Stamped]:
     """The chosen topics' messages, decoded. One that cannot be read is counted in ``log``."""
-    special: dict[str, Callable[[Any], m.Stamped]] = {
-        "ground_truth": TruthDecoder(),
-        "image": picture,
-    }
-    decoders: dict[Channel, dict[str, Callable[[Any], m.Stamped]]] = {}
+    pictures, decoders = PictureDecoder(), dict[Channel, dict[str, Callable[[Any], Any]]]()
+    special: dict[str, Callable[[Any], Any]] = {"ground_truth": TruthDecoder(), "image": pictures}
     for role, channel in found.chosen.items():
         decoders.setdefault(channel, {})[role] = special.get(role) or decoder(role, channel.type)
     if info := found.chosen.get("camera_info"):  # It may come once, and long after the start.
@@ -125,7 +123,9 @@ def measurements(bag: Bag, found: Discovery, log: InputLog) -> Iterator[m.Stampe
         for channel, _, data in bag.messages(decoders):
             for role, decode in decoders[channel].items():
                 try:
-                    yield decode(deserialize(data, channel.type, bag.is_ros1))
+                    decoded = decode(deserialize(data, channel.type, bag.is_ros1))
+                    yield from decoded if decode is pictures else [decoded]
                 except BadMessage as error:
                     log.fault(role, str(error))
             bar.update()
+    yield from pictures.rest()

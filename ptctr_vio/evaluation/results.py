@@ -82,8 +82,8 @@ def closing_lines(summary: dict[str, Any], folder: Path) -> str:
 
 def _write_csv(path: Path, run: Run) -> None:
     at, rest, refused = map(COLUMNS.index, ("status", "height_over_ground_m", "refused"))
-    with path.open("w") as file:
-        file.write(",".join(("stamp", *COLUMNS)) + "\n")
+    with path.open("w", encoding="utf-8") as file:
+        file.write(",".join(("stamp", *COLUMNS, *["photo"] * bool(run.photos))) + "\n")
         for stamp, record in zip(run.frames.stamps.tolist(), run.frames.table, strict=True):
             row = record.tolist()
             status, depth_m, degrees = STATUSES[int(row[at])], row[rest], row[rest + 1 : refused]
@@ -94,12 +94,19 @@ def _write_csv(path: Path, run: Run) -> None:
                 *(_cell(each, 9) for each in degrees),
                 " ".join(source for bit, source in enumerate(SOURCES) if int(bits) >> bit & 1),
                 *(_cell(each, 3) for each in sigmas),
+                *[_text(run.photos.get(stamp, ""))] * bool(run.photos),
             ]
             file.write(",".join(cells) + "\n")
 
 
 def _cell(value: float, decimals: int) -> str:
     return "" if isnan(value) else f"{value:.{decimals}f}"
+
+
+def _text(name: str) -> str:
+    """So that no spreadsheet takes it for a formula, or for two cells."""
+    name = "'" * name.lstrip().startswith(tuple("=+-@")) + name
+    return '"' + name.replace('"', '""') + '"' if set(name) & set(',"\r\n') else name
 
 
 def _fault_lines(faults: list[dict[str, Any]]) -> list[str]:

@@ -88,6 +88,7 @@ class Run:
     stated: Sections = field(default_factory=dict)  # The user's parameter file.
     ground: Atlas | None = None  # What was remembered, where the run had pictures.
     film: Film | None = None  # What the frames saw, where a report is to show it.
+    photos: dict[int, str] = field(default_factory=dict)  # A card's names, by their stamps.
     is_complete: bool = True
     truth_is_gps: bool = False  # The truth is made of the fixes that the estimator may use.
 

@@ -16,6 +16,9 @@ from ptctr_vio.fetching import web
 from ptctr_vio.fetching.area import Area
 
 YEARS, SEASON_DAYS = 3, 45
+# The first is to replace the second, and each lacks some passes.
+SENTINEL, TERRAIN = ("sentinel-2-c1-l2a", "sentinel-2-l2a"), "cop-dem-glo-30"
+ASSETS = "visual", "scl"
 PAGE, MOST_ITEMS = 100, 1000
 _MALFORMED = STACError, STACTypeError, DoesNotConformTo, ValueError, LookupError, TypeError
 
@@ -40,28 +43,39 @@ class Catalogue:
 
     def passes(self, area: Area, day: date) -> list[Pass]:
         """Those of that season in the last years, the likeliest to be clear and alike first."""
+        found, refusals = list[Pass](), []
+        for collection in SENTINEL:
+            try:
+                found += self._passes(collection, area, day)
+            except InputError as error:  # A catalogue may have only one of them.
+                refusals.append(error)
+        if refusals and not found:
+            raise refusals[-1]
+        return sorted(found, key=lambda each: (each.cloud_percent // 10, abs(each.day - day)))
+
+    def _passes(self, collection: str, area: Area, day: date) -> list[Pass]:
         days: dict[date, list[Any]] = {}
         latest = min(day.year, date.today().year + 1)
         with self._naming():
             for back in range(YEARS + 1):
                 middle = date(latest - back, day.month, min(day.day, 28))
                 first, last = (middle + timedelta(each * SEASON_DAYS) for each in (-1, 1))
-                for item in self._items("sentinel-2-l2a", area, datetime=f"{first}/{last}"):
-                    taken = date.fromisoformat(item["properties"]["datetime"][:10])
-                    days.setdefault(taken, []).append(item)
-            found = [
+                for item in self._items(collection, area, datetime=f"{first}/{last}"):
+                    if item["assets"].keys() >= set(ASSETS):
+                        taken = date.fromisoformat(item["properties"]["datetime"][:10])
+                        days.setdefault(taken, []).append(item)
+            return [
                 Pass(
                     taken,
                     min(float(each["properties"].get("eo:cloud_cover") or 0) for each in items),
-                    *(sorted(_address(each, name) for each in items) for name in ("visual", "scl")),
+                    *(sorted(_address(each, name) for each in items) for name in ASSETS),
                 )
                 for taken, items in days.items()
             ]
-        return sorted(found, key=lambda each: (each.cloud_percent // 10, abs(each.day - day)))
 
     def terrain(self, area: Area) -> list[str]:
         with self._naming():
-            return sorted(_address(each, "data") for each in self._items("cop-dem-glo-30", area))
+            return sorted(_address(each, "data") for each in self._items(TERRAIN, area))
 
     def _items(self, collection: str, area: Area, **more: Any) -> Iterator[dict[str, Any]]:
         limits: dict[str, Any] = {"limit": PAGE, "max_items": MOST_ITEMS}

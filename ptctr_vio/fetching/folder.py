@@ -1,7 +1,7 @@
 """A folder with a map, its terrain, their credits, and the parameter file that names them."""
 
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import date
 from pathlib import Path
 
@@ -33,15 +33,12 @@ def fetch(
     check_free(folder, FILES, overwrite)
     catalogue, work, credits = Catalogue(catalogue_address), folder / ".partial-map", {}
     heights = catalogue.terrain(area)
-    chosen = _clearest(catalogue, area, picture, say) if isinstance(picture, date) else picture
-    work.mkdir(parents=True, exist_ok=True)
-    if isinstance(chosen, Pass):
-        scenes.download(chosen.pictures, area.grid(PICTURE_M), 0, work / "map.tif")
-        credits["map.tif"] = (
-            f"Contains modified Copernicus Sentinel data {chosen.day.year} ({chosen.day})"
-        )
+    if isinstance(picture, date):
+        day = _download_clearest(catalogue.passes(area, picture), area, picture, work, say)
+        credits["map.tif"] = f"Contains modified Copernicus Sentinel data {day.year} ({day})"
     else:
-        tiles, credits["map.mbtiles"] = chosen
+        work.mkdir(parents=True, exist_ok=True)
+        tiles, credits["map.mbtiles"] = picture
         if missing := tiles.download(work / "map.mbtiles", credits["map.mbtiles"]):
             say(f"Warning: the server lacks {missing:,} of the tiles")
     if heights:
@@ -59,16 +56,42 @@ def fetch(
     shutil.rmtree(work)
 
 
-def _clearest(catalogue: Catalogue, area: Area, day: date, say: Callable[[str], None]) -> Pass:
-    tried: list[tuple[float, Pass]] = []
-    for each in catalogue.passes(area, day)[:MOST_TRIED]:
-        tried.append((share := scenes.spoiled_share(each.classes, area), each))
+def _download_clearest(
+    passes: list[Pass], area: Area, day: date, work: Path, say: Callable[[str], None]
+) -> date:
+    """Return its day. A pass that cannot be read gives way to the next."""
+    failures: list[scenes.Unreadable] = []
+    for each in _clearest_first(passes[:MOST_TRIED], area, failures, say):
+        work.mkdir(parents=True, exist_ok=True)
+        try:
+            scenes.download(each.pictures, area.grid(PICTURE_M), 0, work / "map.tif")
+            return each.day
+        except scenes.Unreadable as error:
+            say(f"Sentinel-2 on {each.day}: its picture cannot be read")
+            failures.append(error)
+    if failures:
+        raise failures[0]
+    raise InputError(
+        f"Sentinel-2 has no clear view of this area within {SEASON_DAYS} days of "
+        f"{day:%d %B}; try another --date, or --tiles"
+    )
+
+
+def _clearest_first(
+    passes: list[Pass], area: Area, failures: list[scenes.Unreadable], say: Callable[[str], None]
+) -> Iterator[Pass]:
+    """The clear ones as they are found, and then the usable ones."""
+    usable = []
+    for each in passes:
+        try:
+            share = scenes.spoiled_share(each.classes, area)
+        except scenes.Unreadable as error:
+            say(f"Sentinel-2 on {each.day}: its clouds cannot be read")
+            failures.append(error)
+            continue
         say(f"Sentinel-2 on {each.day}: {share:.0%} of the area is cloud or missing")
         if share <= CLEAR:
-            break
-    if not tried or min(tried)[0] > USABLE:
-        raise InputError(
-            f"Sentinel-2 has no clear view of this area within {SEASON_DAYS} days of "
-            f"{day:%d %B}; try another --date, or --tiles"
-        )
-    return min(tried)[1]
+            yield each
+        elif share <= USABLE:
+            usable.append((share, each))
+    yield from (each for _, each in sorted(usable))

@@ -29,6 +29,10 @@ _ONLINE = {
 }
 
 
+class Unreadable(InputError):
+    """A scene is missing or damaged, or its server is away."""
+
+
 def spoiled_share(classes: list[str], area: Area) -> float:
     grid = area.grid(max(2.0 * area.radius_m / CLOUD_CELLS, 20.0))
     whole = Window(0, 0, grid["width"], grid["height"])
@@ -82,4 +86,4 @@ def _opened(address: str) -> Iterator[Any]:
             yield source
     except (RasterioError, RasterioIOError) as error:
         cause = f"a scene on {web.host(address)} cannot be read"
-        raise InputError(f"{cause}; run the same command again to go on") from error
+        raise Unreadable(f"{cause}; run the same command again to go on") from error

@@ -6,10 +6,13 @@ from typing import Any
 
 import rasterio
 from defusedxml import DefusedXmlException, ElementTree
+from pyproj import CRS
+from pyproj.exceptions import CRSError
 from rasterio.errors import RasterioError, RasterioIOError
 
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.files.gdal import offline
+from ptctr_vio.files.text import read_text
 
 MAX_MOSAIC_BYTES, MAX_NESTING = 50_000_000, 4
 _DRIVERS = {
@@ -32,10 +35,25 @@ def open_raster(path: Path) -> Any:
             dataset = rasterio.open(path.resolve(), driver=driver)
     except UNREADABLE as error:
         raise InputError(f"{path} is truncated or damaged: {error}") from error
-    crs = dataset.crs
-    if not (crs and (crs.is_geographic or crs.is_projected)) or dataset.transform.is_identity:
+    if dataset.transform.is_identity:
         raise InputError(f"{path} has no georeference; give it one with gdal_translate or gdalwarp")
+    reference_system(dataset)
     return dataset
+
+
+def reference_system(dataset: Any) -> CRS:
+    """Its own, or that of the .prj file which goes with a world file."""
+    path = Path(dataset.name)
+    beside = [each for each in map(path.with_suffix, (".prj", ".PRJ")) if each.is_file()]
+    if not (dataset.crs or beside):
+        raise InputError(f"{path} has no georeference: put {path.stem}.prj beside it")
+    try:
+        crs = CRS.from_wkt(dataset.crs.to_wkt() if dataset.crs else read_text(beside[0], 100_000))
+    except CRSError as error:
+        raise InputError(f"the reference system of {path} cannot be read as WKT") from error
+    if not (crs.is_geographic or crs.is_projected):
+        raise InputError(f"{path} has no georeference: its reference system is not of the Earth")
+    return crs
 
 
 def _driver(path: Path, nesting: int, seen: set[Path]) -> str:

@@ -18,6 +18,9 @@ from ptctr_vio.files.text import read_text
 
 MAX_TABLE_BYTES = 200_000_000
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_DIGITS = re.compile(r"[+-]?[.,]?\d[\d.,]*")
+_UNCLEAR = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # Its mark may part decimals or thousands.
+_UNSEEN = re.compile(r"[\s'\u2019\u200e\u200f]")  # The Swiss part thousands by apostrophes.
 _ABSENT = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 Names = str | tuple[str, ...]  # Of one column.
 
@@ -40,12 +43,11 @@ class Table:
         if column not in self.columns:
             for near in difflib.get_close_matches(column, self.columns, 1, cutoff=0.8):
                 raise InputError(f"{self.path}: the column {near} must be named {column}")
-        for index, cell in enumerate(self.columns.get(column, ())):
+        cells = self.columns.get(column, ())
+        for index, (cell, text) in enumerate(zip(cells, self._plain(column), strict=True)):
             if optional and cell.lower() in _ABSENT:
                 continue
-            if self.decimal_comma and "." in cell:
-                raise self.error(index, column, f"'{cell}' has a point, but other cells use commas")
-            if not _NUMBER.fullmatch(text := self._plain(cell)):
+            if not _NUMBER.fullmatch(text):
                 raise self.error(
                     index, column, f"'{cell[:40]}' is not a number" if cell else "empty"
                 )
@@ -56,7 +58,7 @@ class Table:
 
     def readings(self, column: str) -> Floats:
         """Read a column of a log, with NaN for whatever is absent or is no number."""
-        texts = map(self._plain, self.columns.get(column) or [""] * len(self.rows))
+        texts = self._plain(column) or [""] * len(self.rows)
         values = np.array([float(each) if _NUMBER.fullmatch(each) else math.nan for each in texts])
         return np.where(np.abs(values) < 1e30, values, math.nan)
 
@@ -66,9 +68,31 @@ class Table:
             raise self.error(index + 1, column, "not greater than in the row before")
         return values
 
-    def _plain(self, cell: str) -> str:
-        text = re.sub(r"^'|\s", "", cell).replace("\u2212", "-")
-        return text.replace(",", ".") if self.decimal_comma else text
+    def _plain(self, column: str) -> list[str]:
+        """Its cells with a decimal point, and no marks between thousands.
+
+        1.500 in a table of decimal commas is 1500 only if its column bears that out.
+        """
+        decimal, other = ",." if self.decimal_comma else ".,"
+        cells = [
+            _UNSEEN.sub("", each).replace("\u2212", "-") for each in self.columns.get(column, ())
+        ]
+        marked = [n for n, each in enumerate(cells) if other in each and _DIGITS.fullmatch(each)]
+        as_groups = [each.replace(other, "").replace(decimal, ".") for each in cells]
+        grouped = rf"[+-]?[1-9]\d{{0,2}}([{other}]\d{{2,3}})*[{other}]\d{{3}}([{decimal}]\d*)?"
+        odd = [index for index in marked if not re.fullmatch(grouped, cells[index])]
+        if marked and not odd and all(_UNCLEAR.fullmatch(cells[index]) for index in marked):
+            as_decimals = [each.replace(",", ".") for each in cells]
+            odd = marked * (_roughness(as_groups) >= _roughness(as_decimals))
+        for index in odd[:1]:
+            has, usual = ("point", "commas") if self.decimal_comma else ("comma", "points")
+            cell = self.columns[column][index][:40]
+            raise self.error(index, column, f"'{cell}' has a {has}, but other cells use {usual}")
+        is_marked = set(marked)
+        return [
+            as_groups[index] if index in is_marked else cell.replace(decimal, ".")
+            for index, cell in enumerate(cells)
+        ]
 
 
 def read_table(path: Path, required: Sequence[Names], is_log: bool = False) -> Table:
@@ -135,7 +159,15 @@ def _name(cell: str) -> str:
 
 
 def _has_decimal_commas(columns: dict[str, list[str]]) -> bool:
-    """The mark that most numbers use is the decimal one; a cell with the other is refused."""
-    cells = [cell for column in columns.values() for cell in column]
-    commas = sum(1 for cell in cells if "," in cell and re.fullmatch(r"\W?[\d ]*,\d+", cell))
-    return commas > 0 and commas > sum(1 for c in cells if "." in c and _NUMBER.fullmatch(c))
+    """The mark that most numbers end in is the decimal one. Unclear ones only break a tie."""
+    votes: dict[str, list[int]] = {",": [0, 0], ".": [0, 0]}
+    for cell in chain(*columns.values()):
+        if found := re.fullmatch(r"\W?[\d ']*(?:[.,]\d{2,3})*?([.,])\d+", cell):
+            votes[found[1]][bool(_UNCLEAR.fullmatch(cell))] += cell.count(found[1]) == 1
+    return votes[","] > votes["."]
+
+
+def _roughness(texts: list[str]) -> float:
+    """The greatest step between two numbers in a row."""
+    numbers = [float(each) for each in texts if _NUMBER.fullmatch(each)]
+    return float(np.abs(np.diff(numbers)).max(initial=0.0))

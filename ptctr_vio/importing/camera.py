@@ -1,10 +1,10 @@
 """The camera of an import: its calibration for the pictures as they are stored in the bag."""
 
 from dataclasses import dataclass, replace
-from math import hypot, radians, tan
+from math import hypot
 from pathlib import Path
 
-from ptctr_vio.camera.calibration import read_calibration
+from ptctr_vio.camera.calibration import focal_of, pinhole, read_calibration, resized
 from ptctr_vio.camera.lens import Lens
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import BadMessage, InputError
@@ -13,6 +13,8 @@ from ptctr_vio.estimation.inputs.lenses import Lenses
 
 FILM_DIAGONAL_MM = 43.27
 PLAUSIBLE_FOCAL = 0.25, 5.0  # In longer sides of the picture.
+
+Size = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -23,17 +25,22 @@ class Stated:
     fov_deg: float | None = None  # Along the picture's longer side.
 
     def lens(
-        self, size: tuple[int, int], stored: tuple[int, int], quarters: int = 0
+        self, size: Size, stored: Size, quarters: int = 0, coded: Size | None = None
     ) -> Lens | None:
-        """For pictures of ``size``, which were turned by ``quarters`` and shrunk to ``stored``."""
+        """For pictures of ``size``, which were turned by ``quarters`` and shrunk to ``stored``.
+
+        A file whose pixels are not square has the size ``coded``.
+        """
         if self.file is None:
-            return pinhole(stored, 0.5 / tan(radians(self.fov_deg) / 2)) if self.fov_deg else None
+            return Lens(pinhole(stored, focal_of(self.fov_deg))) if self.fov_deg else None
         calibration = read_calibration(self.file)
         if not calibration.width:
             calibration = replace(calibration, width=size[0], height=size[1])
         if quarters % 2 and (calibration.width > calibration.height) != (size[0] > size[1]):
             for _ in range(quarters % 4):
                 calibration = _turned(calibration)
+        if (calibration.width, calibration.height) == coded != size:
+            calibration = resized(calibration, size)
         camera = Lenses("", InputLog())
         camera.take(m.CameraInfo(0, calibration))
         try:
@@ -41,13 +48,6 @@ class Stated:
             return camera.lens(stored)
         except BadMessage as error:
             raise InputError(f"{self.file}: {str(error).partition(':')[0]}") from error
-
-
-def pinhole(size: tuple[int, int], focal: float) -> Lens:
-    """``focal`` is in units of the longer side."""
-    (width, height), focal_px = size, focal * max(size)
-    matrix = focal_px, 0.0, (width - 1) / 2, 0.0, focal_px, (height - 1) / 2, 0.0, 0.0, 1.0
-    return Lens(m.Calibration(width, height, matrix, coefficients=(0.0,) * 5))
 
 
 def focal_of_film(film_mm: float, size: tuple[int, int]) -> float:

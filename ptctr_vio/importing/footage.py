@@ -7,11 +7,12 @@ from math import atan, degrees
 from pathlib import Path
 
 from ptctr_vio.autopilot.logs.log import FlightLog
+from ptctr_vio.camera.calibration import pinhole
 from ptctr_vio.camera.lens import Lens
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.core.progress import Say
-from ptctr_vio.importing.camera import PLAUSIBLE_FOCAL, Stated, focal_of_film, pinhole
+from ptctr_vio.importing.camera import PLAUSIBLE_FOCAL, Stated, focal_of_film
 from ptctr_vio.importing.dji import models
 from ptctr_vio.importing.dji.cues import read_cues
 from ptctr_vio.importing.dji.subtitles import Subtitles, subtitles
@@ -86,7 +87,7 @@ def _subtitles(recording: Recording, file: Path | None) -> Subtitles:
 
 
 def _lens(video: Video, camera: Stated, view: View, say: Say) -> Lens:
-    if lens := camera.lens(video.size, video.stored, video.quarters):
+    if lens := camera.lens(video.size, video.stored, video.quarters, video.coded):
         return lens
     film_mm, zoom = view
     source, film_mm = (
@@ -100,4 +101,4 @@ def _lens(video: Video, camera: Stated, view: View, say: Say) -> Lens:
         )
     fov_deg = degrees(2.0 * atan(0.5 / focal))
     say(f"The field of view is about {fov_deg:.0f}°, by {source}; the replay refines it")
-    return pinhole(video.stored, focal)
+    return Lens(pinhole(video.stored, focal))

@@ -9,6 +9,7 @@ from itertools import islice
 import cv2
 import numpy as np
 
+from ptctr_vio.camera.calibration import pinhole
 from ptctr_vio.camera.images import from_file
 from ptctr_vio.camera.lens import Lens
 from ptctr_vio.configuration.settings import TrackerSettings
@@ -19,7 +20,7 @@ from ptctr_vio.core.progress import Say, progress
 from ptctr_vio.core.rotations import LEVEL_NORTH
 from ptctr_vio.files.output import temporary_file
 from ptctr_vio.importing import card
-from ptctr_vio.importing.camera import Stated, pinhole, shrunk
+from ptctr_vio.importing.camera import Stated, shrunk
 from ptctr_vio.importing.photo_attitudes import Seen, attitudes, looks_down
 from ptctr_vio.importing.spool import Spool
 from ptctr_vio.importing.tags import Photo
@@ -42,7 +43,7 @@ def photo_flight(
     if len(photos) < 2:
         raise InputError(TOO_FEW)
     size = max(photos[0].size), min(photos[0].size)
-    lens, photos = _lens(photos, stated, size), _with_heights(photos, say)
+    lens, photos = _lens(photos, stated, size, say), _with_heights(photos, say)
     if unplaced := [each for each in photos if each.fix is None]:
         say(f"{len(unplaced)} have no fix, and stay without GPS: {card.listed(unplaced)}")
 
@@ -68,6 +69,7 @@ def photo_flight(
 def _readings(
     stamp: int, photo: Photo, place: complex | None, attitude: m.Attitude | None
 ) -> Iterator[m.Stamped]:
+    yield m.PhotoName(stamp, photo.file.name.encode(errors="replace").decode())
     yield m.Altitude(stamp, height_m := photo.height_m or 0.0, photo.height_m == photo.altitude_m)
     if attitude is not None:
         yield replace(attitude, stamp=stamp)
@@ -103,15 +105,18 @@ def _track(
     return is_read
 
 
-def _lens(photos: list[Photo], stated: Stated, size: tuple[int, int]) -> Lens:
+def _lens(photos: list[Photo], stated: Stated, size: tuple[int, int], say: Say) -> Lens:
     if lens := stated.lens(size, shrunk(size, WIDTH)):
         return lens
+    if len({each.factory for each in photos}) == 1 and (factory := photos[0].factory):
+        say("Took the calibration that the camera's maker has put in its photos")
+        return Lens(factory.calibration(shrunk(size, WIDTH)))
     if not (focals := [each.focal for each in photos if each.focal]):
         raise InputError(
             f"{photos[0].file} lacks the tag FocalLengthIn35mmFilm, or a FocalLength and "
             "FocalPlaneXResolution that fit its size; give --camera or --fov"
         )
-    return pinhole(shrunk(size, WIDTH), float(np.median(focals)))
+    return Lens(pinhole(shrunk(size, WIDTH), float(np.median(focals))))
 
 
 def _places(photos: list[Photo]) -> list[complex | None]:

@@ -61,6 +61,7 @@ class PhotoTable:
             calibration = replace(self._calibration, width=grey.shape[1], height=grey.shape[0])
             samples: list[m.Stamped] = [
                 m.CameraInfo(stamp, calibration),
+                m.PhotoName(stamp, self._table.columns["image"][index]),
                 m.Altitude(stamp, self._altitudes[index]),
                 m.Distance(stamp, self._distances[index]),
                 m.Attitude(stamp, rotation, variance, variance),

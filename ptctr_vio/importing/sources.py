@@ -16,7 +16,7 @@ from ptctr_vio.importing.camera import Stated
 from ptctr_vio.importing.dji import airdata
 from ptctr_vio.importing.photo_table import PhotoTable, find
 
-VIDEOS = (".mp4", ".mov", ".mkv")
+VIDEOS = (".mp4", ".mov", ".mkv", ".h264", ".h265")
 
 
 class Source(NamedTuple):
@@ -26,6 +26,7 @@ class Source(NamedTuple):
     offset_s: float | None
     parameters: Parameters
     model: str = ""  # Which of a card's cameras.
+    system: int = 0  # Which of a log's aircraft.
 
 
 def measurements(source: Source, say: Say) -> Iterator[Stamped]:
@@ -56,7 +57,7 @@ def measurements(source: Source, say: Say) -> Iterator[Stamped]:
     if source.log:
         from ptctr_vio.importing.photo_log import completed
 
-        photos = completed(photos, _announced(_log(source.log), say), source.offset_s, say)
+        photos = completed(photos, _announced(_log(source), say), source.offset_s, say)
     return photo_flight(photos, source.camera, source.parameters.tracker, say)
 
 
@@ -71,14 +72,17 @@ def _of_video(source: Source, say: Say, in_folder: int = 0) -> Iterator[Stamped]
         raise InputError(
             f"{source.paths[0].parent} holds {in_folder} videos of several recordings: name one"
         )
-    log = _log(source.log) if source.log and not is_subtitles else source.log
+    log = _log(source) if source.log and not is_subtitles else source.log
     found = footage(recording, source.camera, log, source.offset_s, say)
     _announced(found.log, say)
     return video_flight(found, source.parameters, say)
 
 
-def _log(path: Path) -> FlightLog:
-    return airdata.read(path) if path.suffix.lower() == ".csv" else read_log(path)
+def _log(source: Source) -> FlightLog:
+    assert source.log is not None
+    if source.log.suffix.lower() == ".csv":
+        return airdata.read(source.log)
+    return read_log(source.log, source.system or source.parameters.autopilot.system_id)
 
 
 def _announced(log: FlightLog, say: Say) -> FlightLog:

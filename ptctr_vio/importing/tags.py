@@ -5,33 +5,25 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timezone
-from math import isfinite
+from math import inf, nan
 from pathlib import Path
 from typing import Any
 
 import PIL.Image
-from defusedxml import DefusedXmlException, ElementTree
 from scipy.spatial.transform import Rotation
 
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.measurements import Quaternion
+from ptctr_vio.importing import makers
 from ptctr_vio.importing.camera import PLAUSIBLE_FOCAL, focal_of_film
+from ptctr_vio.importing.makers import Factory, number
 
-HEAD_BYTES = 1 << 20  # XMP is looked for in this much of the file.
 _EXIF, _GPS, _ORIENTATION = 0x8769, 0x8825, 0x0112
-_MODEL, _SERIAL = 0x0110, 0xA431
+_MODEL, _SERIAL, _NOTE = 0x0110, 0xA431, 0x927C
 _TIME, _SUBSECOND, _WIDTH, _HEIGHT = 0x9003, 0x9291, 0xA002, 0xA003
 _FOCAL, _FOCAL_35, _PLANE_RESOLUTION, _PLANE_UNIT = 0x920A, 0xA405, 0xA20E, 0xA210
 _UNITS_MM = {2: 25.4, 3: 10.0, 4: 1.0, 5: 0.001}
-# The names of roll, pitch and yaw, and the pitch at which the camera looks straight down.
-ANGLES = (
-    (("GimbalRollDegree", "GimbalPitchDegree", "GimbalYawDegree"), -90.0),  # DJI
-    (("CameraRollDegree", "CameraPitchDegree", "CameraYawDegree"), -90.0),  # Parrot
-    (("RollAngle", "PitchAngle", "Heading"), 0.0),  # senseFly
-    (("Roll", "Pitch", "Yaw"), 0.0),  # Pix4D
-)
 HEIGHTS = ("RelativeAltitude", "Height", "AboveGroundAltitude")
-_MAKERS = re.compile(r"\{[^}]*(dji|parrot|sensefly|pix4d)[^}]*\}(\w+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -51,6 +43,7 @@ class Photo:
     focal: float | None  # In longer sides of the picture.
     camera: str  # Its model and serial number.
     is_damaged: bool  # Its XMP is, and was not read.
+    factory: Factory | None = None
 
 
 def read_photo(file: Path) -> Photo:
@@ -60,10 +53,9 @@ def read_photo(file: Path) -> Photo:
         with PIL.Image.open(file) as image:
             size, root = image.size, image.getexif()
             exif, gps = {**root, **root.get_ifd(_EXIF)}, root.get_ifd(_GPS)
-    xmp = (read := _xmp(file)) or {}
-    names, down_deg = max(ANGLES, key=lambda each: sum(name in xmp for name in each[0]))
-    angles = [xmp[name] for name in names if name in xmp]
-    fix, altitude_m = _fix(gps), _number(gps.get(6))
+    tags = makers.of_note(exif.get(_NOTE)) | ((read := makers.of_xmp(file)) or {})
+    xmp, (angles, down_deg) = {name: each[0] for name, each in tags.items()}, makers.angles_of(tags)
+    fix, altitude_m = _fix(gps) or _makers_fix(xmp), number(gps.get(6))
     labels = (re.sub(r"[^ -~]", "", str(exif.get(tag, ""))).strip() for tag in (_MODEL, _SERIAL))
     return Photo(
         file,
@@ -79,30 +71,8 @@ def read_photo(file: Path) -> Photo:
         _focal(exif, size),
         " ".join(filter(None, labels))[:60] or "an unnamed camera",
         read is None,
+        _factory(tags, exif, size),
     )
-
-
-def _xmp(file: Path) -> dict[str, float] | None:
-    """The makers' numbers, as attributes or as elements. None if it is damaged or has entities."""
-    with file.open("rb") as stream:
-        found = re.search(rb"<rdf:RDF.*?</rdf:RDF>", stream.read(HEAD_BYTES), re.DOTALL)
-    if found is None:
-        return {}
-    try:
-        elements = list(ElementTree.fromstring(found[0], forbid_dtd=True).iter())
-    except (ElementTree.ParseError, DefusedXmlException):
-        return None
-    pairs = [pair for each in elements for pair in [(each.tag, each.text), *each.items()]]
-    named = ((_MAKERS.fullmatch(name), _number(text)) for name, text in pairs)
-    return {name[2]: value for name, value in named if name and value is not None}
-
-
-def _number(value: Any) -> float | None:
-    with suppress(TypeError, ValueError, ZeroDivisionError):
-        above, _, below = value.partition("/") if isinstance(value, str) else (value, "", "")
-        number = float(above) / float(below or 1)
-        return number if isfinite(number) and abs(number) < 1e9 else None
-    return None
 
 
 def _time_s(exif: dict[int, Any]) -> float | None:
@@ -125,6 +95,34 @@ def _fix(gps: dict[int, Any]) -> Fix | None:
     return None
 
 
+def _makers_fix(xmp: dict[str, float]) -> Fix | None:
+    """DJI has spelled it both ways."""
+    longitude = xmp.get("GpsLongitude", xmp.get("GpsLongtitude", nan))
+    return fix if (fix := Fix(xmp.get("GpsLatitude", nan), longitude)).is_valid else None
+
+
+def _factory(tags: makers.Tags, exif: dict[int, Any], size: tuple[int, int]) -> Factory | None:
+    """Unless the picture was cut to another shape, or it is of another lens than EXIF says."""
+    sensor = number(exif.get(_WIDTH)) or size[0], number(exif.get(_HEIGHT)) or size[1]
+    focal, focal_mm = _focal(exif, size), number(exif.get(_FOCAL)) or 0.0
+    side_mm = max(sensor) * _pixel_mm(exif)
+    side_mm = side_mm if focal and abs(focal * side_mm - focal_mm) < 0.01 * focal_mm else 0.0
+    found = makers.factory_of(tags, sensor, side_mm)
+    if not found or abs(min(size) / max(size) - min(sensor) / max(sensor)) > 0.01:
+        return None
+    is_central = max(map(abs, found.centre)) < 0.1 and min(found.focals) > PLAUSIBLE_FOCAL[0]
+    return (
+        found
+        if is_central and abs(found.focals[0] / (focal or found.focals[0]) - 1) < 0.2
+        else None
+    )
+
+
+def _pixel_mm(exif: dict[int, Any]) -> float:
+    per_unit = number(exif.get(_PLANE_RESOLUTION))
+    return _UNITS_MM.get(exif.get(_PLANE_UNIT, 2), 25.4) / per_unit if per_unit else inf
+
+
 def attitude_of(angles: list[float], down_deg: float = 0.0) -> Quaternion:
     roll, pitch, yaw = angles
     camera = Rotation.from_euler("ZYX", [90.0 - yaw, -pitch, roll], degrees=True)
@@ -133,12 +131,10 @@ def attitude_of(angles: list[float], down_deg: float = 0.0) -> Quaternion:
 
 def _focal(exif: dict[int, Any], size: tuple[int, int]) -> float | None:
     """The stated size is the sensor's, unless an editor has rewritten it; then it does not fit."""
-    focal_mm, film_mm, per_unit, width, height = (
-        _number(exif.get(tag)) or 0.0
-        for tag in (_FOCAL, _FOCAL_35, _PLANE_RESOLUTION, _WIDTH, _HEIGHT)
+    focal_mm, film_mm, width, height = (
+        number(exif.get(tag)) or 0.0 for tag in (_FOCAL, _FOCAL_35, _WIDTH, _HEIGHT)
     )
-    unit_mm = _UNITS_MM.get(exif.get(_PLANE_UNIT, 2), 25.4)
-    by_sensor = focal_mm * per_unit / unit_mm / (max(width, height) or max(size))
+    by_sensor = focal_mm / _pixel_mm(exif) / (max(width, height) or max(size))
     by_film = focal_of_film(film_mm, size)
     focal = by_sensor if not by_film or abs(by_sensor / by_film - 1.0) < 0.15 else by_film
     return focal if PLAUSIBLE_FOCAL[0] < focal < PLAUSIBLE_FOCAL[1] else None

@@ -4,32 +4,25 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import av
 import numpy as np
 
+from ptctr_vio.camera import video
+from ptctr_vio.camera.video import MOST_PIXELS
+from ptctr_vio.configuration.schema import to_number
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.measurements import SECOND, Image
 from ptctr_vio.core.stamps import LONGEST_PAUSE, WITNESSES, steadied
+from ptctr_vio.files.table import MAX_TABLE_BYTES
+from ptctr_vio.files.text import read_text
 from ptctr_vio.importing.camera import shrunk
 from ptctr_vio.importing.dji import cues
 from ptctr_vio.importing.photo_table import find
 
-MOST_PIXELS = 40_000_000
 WIDTH = 800
 CLOSEST = 9 * SECOND // 100  # Frames closer than this are passed over.
 MISSING_S = 1.0  # A video that ends this much sooner than it says is cut off.
-# FFmpeg's other formats include lists of further files and servers.
-_OPTIONS = {
-    "format_whitelist": "mov,matroska,avi,mpegts",
-    "protocol_whitelist": "file",
-    "export_all": "1",  # The tag that names the camera is no standard one.
-}
-# Cameras write tags that are not UTF-8. From 19 on PyAV allows that, and has no such argument.
-_ANY_TAGS: dict[str, Any] = (
-    {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
-)
 
 
 class Video:
@@ -47,16 +40,22 @@ class Video:
                 self.rate_hz = float(stream.average_rate or stream.guessed_rate or 0)
                 self.tags = [*container.metadata.values(), *stream.metadata.values()]
                 first = next(container.decode(stream))
+                shown, is_bare = (
+                    video.shown_size(stream, first),
+                    container.format.name in video.BARE,
+                )
         except (av.FFmpegError, IndexError, StopIteration) as error:
             raise InputError(
-                f"{path} is no MP4, MOV or MKV video, or was cut off before its index was written"
+                f"{path} is no MP4, MOV or MKV video, no H.264 or H.265 stream, or was cut off "
+                "before its index was written"
             ) from error
-        self._start = _stamp(first)
+        self._start, self._stamps = _stamp(first), _stamps_beside(path) if is_bare else None
+        if self._stamps:
+            self._start, self.duration_s = self._stamps[0], np.ptp(self._stamps).item() / SECOND
+            self.rate_hz = len(self._stamps) / max(self.duration_s, 1e-3)
         self.quarters = round(first.rotation / 90) % 4  # Anticlockwise, to be upright.
-        self._shrunk = shrunk((first.width, first.height), WIDTH)
-        self.size = (
-            (first.height, first.width) if self.quarters % 2 else (first.width, first.height)
-        )
+        self._shrunk, sizes = shrunk(shown, WIDTH), (shown, (first.width, first.height))
+        self.size, self.coded = ((b, a) if self.quarters % 2 else (a, b) for a, b in sizes)
         self.stored = shrunk(self.size, WIDTH)
 
     @property
@@ -71,9 +70,8 @@ class Video:
     def __iter__(self) -> Iterator[Image]:
         """The stamps count from the first frame."""
         first, last, latest = None, -CLOSEST, 0
-        frames = ((_stamp(each), each) for each in self._frames())
-        for time, frame in steadied(frames, is_one_sensor=True):
-            latest = max(latest, _stamp(frame))
+        for time, frame in steadied(self._timed(), is_one_sensor=True):
+            latest = max(latest, time or 0 if self._stamps else _stamp(frame))
             if time is None:
                 self._wild += 1
                 continue
@@ -85,8 +83,8 @@ class Video:
 
     def goes_on_after(self, stamp: int) -> bool:
         """The stated duration alone may come of one wild stamp. Nothing is decoded for this."""
-        if self.duration_s * SECOND <= stamp:
-            return False
+        if self.duration_s * SECOND <= stamp or self._stamps:
+            return self.duration_s * SECOND > stamp
         with self._open() as container, suppress(av.FFmpegError):
             container.seek((self._start + stamp) * av.time_base // SECOND)
             packets = container.demux(container.streams.video[0])
@@ -96,6 +94,8 @@ class Video:
         return False
 
     def last_image(self) -> Image | None:
+        if self._stamps:  # It cannot be searched, and is never split.
+            return None
         last = None
         for frame in self._frames(self._start + round(self.duration_s * SECOND)):
             last = frame
@@ -117,8 +117,15 @@ class Video:
                         )
 
     def _image(self, stamp: int, frame: av.VideoFrame) -> Image:
-        grey = frame.reformat(*self._shrunk, "gray", interpolation="AREA").to_ndarray()
+        grey = video.grey(frame, self._shrunk)
         return Image(stamp, np.ascontiguousarray(np.rot90(grey, self.quarters)))
+
+    def _timed(self) -> Iterator[tuple[int, av.VideoFrame]]:
+        if self._stamps is None:
+            yield from ((_stamp(each), each) for each in self._frames() if each.pts is not None)
+            return
+        yield from zip(self._stamps, frames := self._frames(), strict=False)
+        self._is_damaged |= next(frames, None) is not None
 
     def _frames(self, since: int = 0) -> Iterator[av.VideoFrame]:
         with self._open() as container:
@@ -129,14 +136,30 @@ class Video:
                     container.seek(since * av.time_base // SECOND)
                 for packet in container.demux(stream):
                     try:
-                        yield from (each for each in packet.decode() if each.pts is not None)
+                        yield from packet.decode()
                     except av.FFmpegError:
                         self._is_damaged = True
             except av.FFmpegError:
                 self._is_damaged = True
 
     def _open(self) -> av.container.InputContainer:
-        return av.open(f"file:{self.path}", options=_OPTIONS, **_ANY_TAGS)
+        return video.opened(f"file:{self.path}", video.OF_FILES)
+
+
+def _stamps_beside(path: Path) -> list[int]:
+    """A line of milliseconds for each frame, as `rpicam-vid --save-pts` writes them."""
+    names = f"{path.stem}.pts", f"{path.name}.pts", f"{path.stem}.txt", "timestamps.txt"
+    if (file := next(filter(None, (find(path.parent, name) for name in names)), None)) is None:
+        raise InputError(
+            f"{path} is a bare stream, which holds no times: put its stamps beside it as "
+            f"{names[0]}, or give it its rate with: ffmpeg -r RATE -i {path.name} -c copy video.mp4"
+        )
+    lines = enumerate(read_text(file, MAX_TABLE_BYTES, is_log=True).split("\n"), 1)
+    cells = ((number, line.partition("#")[0].strip()) for number, line in lines)
+    stamps = [round(1e6 * to_number(cell, f"{file}, line {n}")) for n, cell in cells if cell]
+    if len(stamps) < 2 or not 1e6 <= np.median(np.diff(stamps)) <= 5 * SECOND:
+        raise InputError(f"{file} must hold each frame's time in milliseconds, one on each line")
+    return stamps
 
 
 def _stamp(frame: av.VideoFrame) -> int:

@@ -45,7 +45,9 @@ def landmarks(cloud: Any) -> m.Landmarks:
     pixels = np.empty(width * height, complex)
     with np.errstate(invalid="ignore"):
         pixels.real, pixels.imag = points["u"].ravel(), points["v"].ravel()
-    first = dict.fromkeys(_OF_PICTURE, 0) | dict(zip(layout.names or (), points.item(0), strict=True))
+    first = dict.fromkeys(_OF_PICTURE, 0) | dict(
+        zip(layout.names or (), points.item(0), strict=True)
+    )
     size, share, flaw = (first["image_width"], first["image_height"]), first["slip"], first["flaw"]
     if not (0.0 <= share <= 1.0 and 0 <= flaw < len(m.Flaw)):
         raise BadMessage(f"slip must be from 0 to 1, and flaw from 0 to {len(m.Flaw) - 1}")
@@ -172,6 +174,7 @@ DECODERS: dict[str, Callable[[Any], m.Stamped]] = {
     "airspeed": lambda speed: m.Airspeed(stamp_of(speed), speed.vector.x),
     "gps": gps,
     "initialpose": initial_pose,
+    "photo": lambda reference: m.PhotoName(stamp_of(reference), reference.source),
 }
 
 

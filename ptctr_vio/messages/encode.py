@@ -88,6 +88,8 @@ def encode(classes: Classes, sample: m.Stamped) -> Any:
             message.range = float(sample.metres)
             if hasattr(message, "variance"):
                 message.variance = float(sample.variance)
+        case m.PhotoName():
+            message.source = sample.name
         case m.Truth():
             set_pose(message.pose, sample.position, sample.up_m, sample.world_from_body)
         case m.CameraInfo():
@@ -119,7 +121,8 @@ def _frame_of(sample: m.Stamped) -> str:
 
 def _fill_cloud(classes: Classes, cloud: Any, landmarks: m.Landmarks) -> None:
     pixels = landmarks.pixels
-    columns = [("u", "<f8", pixels.real), ("v", "<f8", pixels.imag), ("id", "<u4", landmarks.ids)]
+    columns: list[Any] = [("u", "<f8", pixels.real), ("v", "<f8", pixels.imag)]
+    columns.append(("id", "<u4", landmarks.ids))
     if landmarks.size is not None:
         columns += zip(("image_width", "image_height"), ("<u4",) * 2, landmarks.size, strict=True)
     if landmarks.slip.share:
@@ -131,11 +134,11 @@ def fill_points(
     classes: Classes, cloud: Any, count: int, columns: Sequence[tuple[str, str, Any]]
 ) -> None:
     """Each column is a field's name, its type and its values."""
-    points = np.empty(count, [(name, kind) for name, kind, _ in columns])
+    points: Any = np.empty(count, [(name, kind) for name, kind, _ in columns])
     for name, kind, values in columns:
         points[name], field = values, classes.new("sensor_msgs/msg/PointField")
         field.name, field.datatype, field.count = name, _FIELD_CODES[kind], 1
-        field.offset = (points.dtype.fields or {})[name][1]
+        field.offset = points.dtype.fields[name][1]
         cloud.fields.append(field)
     cloud.height, cloud.width, cloud.is_dense = 1, len(points), True
     cloud.point_step, cloud.row_step = points.itemsize, points.nbytes

@@ -3,6 +3,8 @@
 POINT_CLOUD = "sensor_msgs/msg/PointCloud2"
 IMAGE = "sensor_msgs/msg/Image"
 COMPRESSED_IMAGE = "sensor_msgs/msg/CompressedImage"
+VIDEO_FRAME = "foxglove_msgs/msg/CompressedVideo"
+VIDEO_PACKET = "ffmpeg_image_transport_msgs/msg/FFMPEGPacket"
 ODOMETRY = "nav_msgs/msg/Odometry"
 POSE = "geometry_msgs/msg/PoseStamped"
 POSE_WITH_COVARIANCE = "geometry_msgs/msg/PoseWithCovarianceStamped"
@@ -33,4 +35,6 @@ TYPES = {
     "image/compressed": COMPRESSED_IMAGE,
     "camera_mount": "geometry_msgs/msg/TransformStamped",
     "ground_truth": POSE,
+    "withheld_gps": FIX,
+    "photo": "sensor_msgs/msg/TimeReference",
 }

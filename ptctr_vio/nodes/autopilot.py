@@ -6,7 +6,7 @@ from typing import Any
 from ptctr_vio.configuration.settings import AutopilotSettings
 from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.core.libraries import require
-from ptctr_vio.core.measurements import SECOND
+from ptctr_vio.core.measurements import SECOND, WithheldGps
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import stamp_of, track
@@ -24,13 +24,14 @@ class AutopilotNode(Shell):
     def __init__(self) -> None:
         require("the link", "pymavlink", "pyserial")
         from ptctr_vio.autopilot.session import Session
+        from ptctr_vio.autopilot.telemetry import RANKED
 
         super().__init__("autopilot")
         self._log, self._classes = InputLog(self.log_fault), RosClasses()
         self._session = Session(self.read_settings(AutopilotSettings), self._log.fault)
         self._outputs = {
             topic: self.publisher(topic, topics.TYPES[topic], DEPTH)
-            for topic in ("imu", "imu/data_raw", "gps", "airspeed", "pressure", "range", "gimbal")
+            for topic in (*RANKED, WithheldGps.topic)
         }
         self._diagnostics = self.publisher("/diagnostics", topics.DIAGNOSTICS)
         self._localizer = f"{self.get_namespace().rstrip('/')}/localizer"
@@ -52,7 +53,7 @@ class AutopilotNode(Shell):
         else:
             jobs = {self._listen: SPIN_EVERY_S, self._send: SEND_EVERY / SECOND, self._report: 1.0}
             self.keep_doing(jobs, self._read)
-        self._session.close()
+        self._session.close(self._now())
         return 0
 
     def _now(self) -> int:

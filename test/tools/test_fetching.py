@@ -71,7 +71,7 @@ class Handler(BaseHTTPRequestHandler):
     def search(self, query):
         """One item a page."""
         first, last = query.get("datetime", "0/9").split("/")
-        items = self.server.items[query["collections"][0]]
+        items = self.server.items.get(query["collections"][0], [])
         items = [each for each in items if first < each["properties"]["datetime"] < last]
         page = query.get("next", 0)
         link = {"rel": "next", "method": "POST", "href": f"{self.server.root}/search"}

@@ -12,7 +12,6 @@ from typing import Any
 from pymavlink import DFReader
 
 from ptctr_vio.autopilot import gimbal, readings
-from ptctr_vio.autopilot.fixes import GPS_EPOCH_S, LEAP_S, WEEK_MS
 from ptctr_vio.autopilot.logs.log import CUT_OFF, UNREADABLE, FlightLog
 from ptctr_vio.autopilot.telemetry import MICRO, MILLI
 from ptctr_vio.autopilot.vehicle import MAVLINK_RECEIVER, RECEIVER_TYPES
@@ -21,10 +20,17 @@ from ptctr_vio.core.errors import InputError
 
 KINDS = ["ATT", "IMU", "BARO", "GPS", "GPS2", "GPA", "ARSP", "RFND", "MNT", "PARM"]
 TOO_CLOSE, GOOD_RANGE = 2, 4
+GPS_EPOCH_S, LEAP_S, WEEK_MS = 315_964_800, 18, 604_800_000
 
 
-class _Receivers:
+class _Sensors:
+    """Those of which an aircraft may have several, each by its number."""
+
     def __init__(self) -> None:
+        self.ranges: list[tuple[int, m.Range]] = []
+        self.alike: dict[str, defaultdict[int, list[m.Stamped]]] = {
+            kind: defaultdict(list) for kind in ("IMU", "BARO", "ARSP")
+        }
         self.fixes: defaultdict[int, list[m.Gps]] = defaultdict(list)
         self.parameters: dict[str, float] = {}
 
@@ -35,16 +41,16 @@ class _Receivers:
 
 
 def read(path: Path) -> FlightLog:
-    log, complaints, receivers = FlightLog(), io.StringIO(), _Receivers()
+    log, complaints, sensors = FlightLog(), io.StringIO(), _Sensors()
     try:
         with (
             contextlib.redirect_stderr(complaints),
             contextlib.redirect_stdout(complaints),
             DFReader.DFReader_binary(str(path), zero_time_base=True) as reader,
         ):
-            for stamp, record in log.timed(_records(reader, receivers), is_one_sensor=False):
+            for stamp, record in log.timed(_records(reader, sensors), is_one_sensor=False):
                 try:
-                    _take(log, receivers, stamp, record)
+                    _take(log, sensors, stamp, record)
                 except (KeyError, TypeError, ValueError, OverflowError):
                     log.left_out[UNREADABLE] += 1
             is_whole = _is_whole(reader) and not complaints.getvalue()
@@ -52,7 +58,10 @@ def read(path: Path) -> FlightLog:
         if not log.topics:
             raise InputError(f"{path} is too damaged to read as a DataFlash log") from error
         is_whole = False
-    log.add_best_receiver(receivers.fixes.values())
+    log.add_best_receiver(sensors.fixes.values())
+    log.add_ranges(sensors.ranges)
+    for alike in sensors.alike.values():
+        log.add_first_sound([alike[number] for number in sorted(alike)])
     log.warnings += [CUT_OFF] * (not is_whole)
     return log
 
@@ -63,29 +72,28 @@ def _is_whole(reader: Any) -> bool:
     return start + reader.formats[kind].len == reader.data_len
 
 
-def _records(reader: Any, receivers: _Receivers) -> Iterator[tuple[int, dict[str, Any]]]:
+def _records(reader: Any, sensors: _Sensors) -> Iterator[tuple[int, dict[str, Any]]]:
     while record := reader.recv_match(type=KINDS):
         it = record.to_dict()
         if record.get_type() == "PARM":
-            receivers.parameters[it["Name"]] = it["Value"]
+            sensors.parameters[it["Name"]] = it["Value"]
         elif "TimeUS" in it:
             yield it["TimeUS"] * MICRO, it
         elif "T" in it or not record.get_type().startswith("GPS"):
             yield it.get("T", it["TimeMS"]) * MILLI, it  # GPS's TimeMS is of its week.
 
 
-def _take(log: FlightLog, receivers: _Receivers, stamp: int, it: dict[str, Any]) -> None:
+def _take(log: FlightLog, sensors: _Sensors, stamp: int, it: dict[str, Any]) -> None:
     kind = it["mavpackettype"]
     if kind == "RFND":
-        if it.get("Orient", it.get("Orient1", readings.DOWNWARD)) == readings.DOWNWARD:
-            status = it.get("Stat", it.get("Stat1", GOOD_RANGE))
-            metres = it.get("Dist", it.get("Dist1", 0.0)) * (status == GOOD_RANGE)
-            log.add(m.Range(stamp, -inf) if status == TOO_CLOSE else readings.range_(stamp, metres))
+        sensors.ranges += _ranges(stamp, it)
+    elif kind in sensors.alike:
+        sensors.alike[kind][it.get("I", 0)] += _samples(stamp, it)
     elif kind == "GPA":
-        _add_ellipsoid(receivers.fixes[it.get("I", 0)], it)
-    elif kind.startswith("GPS") and not receivers.is_fed(number := it.get("I", kind == "GPS2")):
+        _add_ellipsoid(sensors.fixes[it.get("I", 0)], it)
+    elif kind.startswith("GPS") and not sensors.is_fed(number := it.get("I", kind == "GPS2")):
         place = it["Lat"], it["Lng"], it["Alt"]
-        receivers.fixes[number].append(readings.gps(stamp, it["Status"], place, 0.0))
+        sensors.fixes[number].append(readings.gps(stamp, it["Status"], place, 0.0))
         if week := it.get("GWk", it.get("Week")):
             gps_ms = week * WEEK_MS + it.get("GMS", it.get("TimeMS", 0))
             log.utc_offset = gps_ms * MILLI + (GPS_EPOCH_S - LEAP_S) * m.SECOND - stamp
@@ -94,17 +102,36 @@ def _take(log: FlightLog, receivers: _Receivers, stamp: int, it: dict[str, Any])
     elif kind == "ATT":
         angles = radians(it["Roll"]), radians(it["Pitch"]), radians(it["Yaw"])
         log.add(readings.attitude_from_angles(stamp, angles))
-    elif kind == "IMU":
-        log.add(
-            readings.raw_imu(stamp, (it[part + axis] for part in ("Gyr", "Acc") for axis in "XYZ"))
-        )
-    elif kind == "BARO":
-        log.add(readings.pressure(stamp, it["Press"]))
-    elif kind == "ARSP" and it.get("H", it.get("Health", 1)):
-        log.add(m.Airspeed(stamp, it["Airspeed"]))
+    elif kind == "MNT" and sensors.parameters.get(gimbal.MOUNT_TYPE) == gimbal.SERVOS:
+        angles = radians(it["Roll"]), radians(it["Pitch"]), radians(it["YawB"])
+        body = next(reversed(log.of(m.Attitude)), None)
+        if sample := gimbal.from_servos(stamp, readings.quaternion_of(angles), body):
+            log.add(sample)
     elif kind == "MNT" and "YawE" in it:
         angles = radians(it["Roll"]), radians(it["Pitch"]), radians(it["YawE"])
         log.add(gimbal.of_view(readings.attitude_from_angles(stamp, angles)))
+
+
+def _ranges(stamp: int, it: dict[str, Any]) -> Iterator[tuple[int, m.Range]]:
+    """Older firmware has two in one record."""
+    for end in (end for end in ("", "1", "2") if f"Dist{end}" in it):
+        if it.get(f"Orient{end}", readings.DOWNWARD) == readings.DOWNWARD:
+            status = it.get(f"Stat{end}", GOOD_RANGE)
+            reading = readings.range_(stamp, it[f"Dist{end}"] * (status == GOOD_RANGE))
+            number = it.get("Instance", int(end or 0))
+            yield number, m.Range(stamp, -inf) if status == TOO_CLOSE else reading
+
+
+def _samples(stamp: int, it: dict[str, Any]) -> list[m.Stamped]:
+    if it["mavpackettype"] == "IMU":
+        values = (it[part + axis] for part in ("Gyr", "Acc") for axis in "XYZ")
+        return [readings.raw_imu(stamp, values)]
+    if not it.get("H", it.get("Health", 1)):
+        return []
+    is_pitot = it["mavpackettype"] == "ARSP"
+    return [
+        m.Airspeed(stamp, it["Airspeed"]) if is_pitot else readings.pressure(stamp, it["Press"])
+    ]
 
 
 def _add_ellipsoid(fixes: list[m.Gps], it: dict[str, Any]) -> None:

@@ -1,7 +1,7 @@
 """What any log is read into."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
+from ptctr_vio.autopilot.ranging import RangeFinders
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.geodesy import Fix, offsets
@@ -20,7 +21,7 @@ S = TypeVar("S", bound=m.Stamped)
 T = TypeVar("T")
 DENSEST = 9 * m.SECOND // 1000  # Samples closer than this add only size.
 LONGEST_H, LAST_STAMP = 24, 2**31 * m.SECOND
-GAP_S = 60.0
+GAP_S, SOUND_SHARE = 60.0, 0.7
 CUT_OFF = "is cut off or damaged; what is whole was used"
 WILD, UNREADABLE = "with a wild stamp", "that cannot be read"
 
@@ -37,6 +38,19 @@ class FlightLog:
 
     def add(self, sample: m.Stamped) -> None:
         self.topics.setdefault(sample.topic, []).append(sample)
+
+    def add_ranges(self, readings: Iterable[tuple[Hashable, m.Range]]) -> None:
+        """Each with its range finder, in the order of time."""
+        finders = RangeFinders()
+        for name, reading in readings:
+            if finders.chosen(name, reading):
+                self.add(reading)
+
+    def add_first_sound(self, sensors: Sequence[Sequence[m.Stamped]]) -> None:
+        """Of several alike, the first that has spoken for about as long as any."""
+        most = max(map(len, sensors), default=0)
+        for sample in next((each for each in sensors if len(each) >= SOUND_SHARE * most), ()):
+            self.add(sample)
 
     def add_best_receiver(self, receivers: Iterable[list[m.Gps]]) -> None:
         """The one with the most fixes."""

@@ -17,7 +17,8 @@ _KINDS = {  # Each is imported when it is met, since each needs its own library.
 }
 
 
-def read_log(path: Path) -> FlightLog:
+def read_log(path: Path, system: int = 0) -> FlightLog:
+    """``system`` chooses among the aircraft of a ground station's log."""
     if not path.is_file():
         raise InputError(f"the log {path} is not a file")
     if path.stat().st_size > MAX_BYTES:
@@ -28,7 +29,8 @@ def read_log(path: Path) -> FlightLog:
     if kind is None:
         raise InputError(f"{path} is no MAVLink .tlog, DataFlash .bin, ULog .ulg, .SRT or .csv")
     require(f"the log {path}", "pymavlink", *["pyulog"] * (kind == "ulog"))
-    log: FlightLog = import_module(f"{__package__}.{kind}").read(path).finish(path.name)
+    read = import_module(f"{__package__}.{kind}").read
+    log: FlightLog = (read(path, system) if kind == "tlog" else read(path)).finish(path.name)
     for name, samples in (("attitude", log.of(m.Attitude)), ("air pressure", log.of(m.Pressure))):
         if len(samples) < 2:
             raise InputError("; ".join([f"the log {path} holds no {name}", *log.warnings]))

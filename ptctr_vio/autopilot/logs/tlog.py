@@ -10,6 +10,8 @@ from ptctr_vio.autopilot import fixes
 from ptctr_vio.autopilot.clock import LogClock
 from ptctr_vio.autopilot.logs.log import CUT_OFF, FlightLog
 from ptctr_vio.autopilot.telemetry import KINDS, MICRO, MILLI, Telemetry
+from ptctr_vio.autopilot.vehicle import Vehicle
+from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.stamps import steadied
 
 _OURS = "GPS_INPUT", "HIL_GPS"
@@ -18,13 +20,17 @@ _MARKERS = mavlink.PROTOCOL_MARKER_V1, mavlink.PROTOCOL_MARKER_V2
 STAMP_BYTES = 8
 
 
-def read(path: Path) -> FlightLog:
+def read(path: Path, system: int) -> FlightLog:
+    """A ``system`` of 0 stands for the only aircraft."""
+    aircraft: set[int] = set()
     log, clock, arrival, recorders_offset = FlightLog(), LogClock(), 0, 0
-    telemetry = Telemetry(clock, 0, lambda: log.warnings.append("holds a reboot"))
+    telemetry = Telemetry(clock, system, lambda: log.warnings.append("holds a reboot"))
     with path.open("rb") as file:
         for steady, (recorded, message) in steadied(_messages(file, log)):
             if steady is not None:
                 arrival, recorders_offset = steady, recorded - steady
+            if message.get_type() == "HEARTBEAT" and Vehicle.of(message):
+                aircraft.add(message.get_srcSystem())
             if message.get_type() in _OURS and message.satellites_visible in fixes.SATELLITES:
                 telemetry.sent.append((message.lat, message.lon, message.satellites_visible))
             elif samples := telemetry.read(message, arrival):
@@ -34,6 +40,9 @@ def read(path: Path) -> FlightLog:
                 stamp = clock.stamp(message.time_boot_ms * MILLI, arrival)
                 if telemetry.is_followed(message):
                     log.utc_offset = message.time_unix_usec * MICRO - stamp
+    if aircraft and (system not in aircraft if system else len(aircraft) > 1):
+        listed = " and ".join(map(str, sorted(aircraft)))
+        raise InputError(f"{path} holds the aircraft {listed}: choose the camera's with --system")
     if log.utc_offset is None:  # A clock that was set is right afterwards.
         log.utc_offset = recorders_offset
     return log

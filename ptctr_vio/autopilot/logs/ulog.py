@@ -1,6 +1,7 @@
 """PX4's own log, in the topics and field names of 1.8 and of today."""
 
 import contextlib
+import heapq
 import io
 import struct
 from bisect import bisect_right
@@ -22,13 +23,15 @@ ATTITUDE, PRESSURE = ("vehicle_attitude",), ("vehicle_air_data", "sensor_baro")
 GPS, AIRSPEED, RANGE = ("vehicle_gps_position", "sensor_gps"), ("airspeed",), ("distance_sensor",)
 GIMBAL, RAW = ("gimbal_device_attitude_status",), ("sensor_combined",)
 RAW_FIELDS = [f"{name}[{axis}]" for name in ("gyro_rad", "accelerometer_m_s2") for axis in range(3)]
-HEADER_BYTES = 16
+STATUS = ("vehicle_status",)
+WANTED = ATTITUDE + PRESSURE + GPS + AIRSPEED + RANGE + GIMBAL + RAW + STATUS
+HEADER_BYTES, TAILSITTER = 16, 0
 
 
 def read(path: Path) -> FlightLog:
     try:
         with contextlib.redirect_stdout(io.StringIO()):
-            ulog = ULog(str(path), [*ATTITUDE, *PRESSURE, *GPS, *AIRSPEED, *RANGE, *GIMBAL, *RAW])
+            ulog = ULog(str(path), [*WANTED])
     except Exception as error:  # Damaged bytes can fail in any way.
         raise InputError(f"{path} is too damaged to read as a ULog") from error
     log = FlightLog(warnings=[CUT_OFF] * (ulog.file_corruption or _is_cut_off(path)))
@@ -40,11 +43,12 @@ def read(path: Path) -> FlightLog:
 
 
 def _take(log: FlightLog, ulog: Any) -> None:
+    turned = readings.as_a_wing if _is_tailsitter(ulog) else lambda sample: sample
     for stamp, it in _records(log, ulog, ATTITUDE):
-        log.add(readings.attitude(stamp, _quaternion(it)))
+        log.add(turned(readings.attitude(stamp, _quaternion(it))))
     for stamp, it in _records(log, ulog, RAW):  # Means, from before its filter's biases.
         middle = stamp - min(round(it.get("gyro_integral_dt", 0)), 50_000) * MICRO // 2
-        log.add(readings.raw_imu(middle, (it[name] for name in RAW_FIELDS)))
+        log.add(turned(readings.raw_imu(middle, (it[name] for name in RAW_FIELDS))))
     for stamp, it in _records(log, ulog, PRESSURE):
         log.add(readings.pressure(stamp, it.get("baro_pressure_pa", it.get("pressure", 0.0))))
     log.add_best_receiver(list(_fixes(log, topic)) for topic in _topics(ulog, GPS))
@@ -54,12 +58,25 @@ def _take(log: FlightLog, ulog: Any) -> None:
         body = bodies[max(last, 0)] if bodies else None
         if sample := gimbal.from_device(stamp, _quaternion(it), it.get("device_flags", 0), body):
             log.add(sample)
-    for stamp, it in _records(log, ulog, AIRSPEED):
-        log.add(m.Airspeed(stamp, it["true_airspeed_m_s"]))
-    for stamp, it in _records(log, ulog, RANGE):
+    pitots = (log.timed(_rows(topic)) for topic in _topics(ulog, AIRSPEED))
+    log.add_first_sound([[m.Airspeed(at, it["true_airspeed_m_s"]) for at, it in e] for e in pitots])
+    finders = (_ranges(log, topic) for topic in _topics(ulog, RANGE))
+    log.add_ranges(heapq.merge(*finders, key=lambda each: each[1].stamp))
+
+
+def _is_tailsitter(ulog: Any) -> bool:
+    """Older firmware says so only by a parameter."""
+    is_named = ulog.initial_parameters.get("VT_TYPE") == TAILSITTER
+    flags = ("is_vtol_tailsitter", "is_vtol")[: 1 + is_named]
+    return any(any(e.data.get(flag, ())) for e in _topics(ulog, STATUS) for flag in flags)
+
+
+def _ranges(log: FlightLog, topic: Any) -> Iterator[tuple[int, m.Range]]:
+    for stamp, it in log.timed(_rows(topic)):
         if it["orientation"] == readings.DOWNWARD:
             metres = it["current_distance"] * (it.get("signal_quality", -1) != 0)
-            log.add(readings.range_(stamp, metres, it["min_distance"], it["max_distance"]))
+            reach_m = it["min_distance"], it["max_distance"]
+            yield topic.multi_id, readings.range_(stamp, metres, *reach_m)
 
 
 def _fixes(log: FlightLog, topic: Any) -> Iterator[m.Gps]:
@@ -87,11 +104,8 @@ def _topics(ulog: Any, names: tuple[str, ...]) -> list[Any]:
 
 
 def _records(log: FlightLog, ulog: Any, names: tuple[str, ...]) -> Iterator[tuple[int, Any]]:
-    """Of the first instance; of range finders, the first that looks down."""
-    topics = _topics(ulog, names)
-    if names is RANGE:
-        topics = [each for each in topics if readings.DOWNWARD in each.data["orientation"]]
-    for topic in topics[:1]:
+    """Of the first instance."""
+    for topic in _topics(ulog, names)[:1]:
         yield from log.timed(_rows(topic))
 
 

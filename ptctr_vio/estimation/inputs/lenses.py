@@ -1,9 +1,15 @@
 """The lens for a picture of a given size, which may not be the size that it was calibrated at."""
 
-from dataclasses import replace
 from pathlib import Path
 
-from ptctr_vio.camera.calibration import checked, read_calibration
+from ptctr_vio.camera.calibration import (
+    checked,
+    focal_of,
+    pinhole,
+    read_calibration,
+    resized,
+    scaled,
+)
 from ptctr_vio.camera.lens import Lens
 from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.core.measurements import Calibration, CameraInfo
@@ -17,8 +23,9 @@ Size = tuple[int, int]
 
 
 class Lenses:
-    def __init__(self, calibration_file: str, log: InputLog) -> None:
+    def __init__(self, calibration_file: str, log: InputLog, fov_deg: float = 0.0) -> None:
         self._log, self._is_from_file = log, bool(calibration_file)
+        self._fov_deg, self._stated_size = fov_deg, (0, 0)
         self._info: CameraInfo | None = None
         self._lenses: dict[Size | None, Lens] = {}
         if calibration_file:
@@ -26,7 +33,7 @@ class Lenses:
 
     @property
     def is_calibrated(self) -> bool:
-        return self._info is not None
+        return self._info is not None or self._fov_deg > 0.0
 
     def take(self, info: CameraInfo) -> None:
         if self._info is not None and self._is_from_file:
@@ -34,6 +41,11 @@ class Lenses:
             if len(widths - {0}) > 1:
                 raise BadMessage("its image size is not that of calibration_file")
             return
+        self._stated_size = info.calibration.width, info.calibration.height
+        if not any(info.calibration.matrix[:6]):  # As a driver that has no calibration says so.
+            if self._fov_deg:
+                return
+            raise BadMessage("it holds no calibration: calibrate the camera, or set fov_deg")
         info = CameraInfo(0, checked(info.calibration), info.whole and checked(info.whole))
         if info != self._info:
             self._info, self._lenses = info, {}
@@ -41,9 +53,14 @@ class Lenses:
     def lens(self, size: Size | None) -> Lens:
         """Raise BadMessage where the sizes leave more than one reading."""
         if size not in self._lenses:
-            assert self._info is not None
-            self._lenses = {size: Lens(self._fitted(self._info, size))}
+            fitted = self._fitted(self._info, size) if self._info else self._nominal(size)
+            self._lenses = {size: Lens(fitted)}
         return self._lenses[size]
+
+    def _nominal(self, size: Size | None) -> Calibration:
+        if 0 in (size := size or self._stated_size):
+            raise BadMessage("fov_deg needs the picture's size, from it or from the landmarks")
+        return pinhole(size, focal_of(self._fov_deg))
 
     def _fitted(self, info: CameraInfo, size: Size | None) -> Calibration:
         given = info.calibration
@@ -53,7 +70,7 @@ class Lenses:
                 "its matrix is for another size than it states, as when a driver scales it and "
                 "also sets binning; it was rescaled",
             )
-            given = _scaled(given, 1.0 / share, 1.0 / share)
+            given = scaled(given, 1.0 / share, 1.0 / share)
         stated = given.width, given.height
         if size is None or size == stated or 0 in stated:
             return given
@@ -66,9 +83,7 @@ class Lenses:
                 f"{sizes}: calibrate at this size, or state the crop as camera_info's roi"
             )
         self._log.fault("camera_info", f"{sizes}; it was rescaled")
-        return replace(
-            _scaled(given, size[0] / stated[0], size[1] / stated[1]), width=size[0], height=size[1]
-        )
+        return resized(given, size)
 
 
 def _share_of_matrix(calibration: Calibration) -> float | None:
@@ -81,17 +96,3 @@ def _share_of_matrix(calibration: Calibration) -> float | None:
     return next(
         (each for each in SHARES if all(abs(s / each - 1) < SHARE_TOLERANCE for s in shares)), None
     )
-
-
-def _scaled(calibration: Calibration, across: float, down: float) -> Calibration:
-    """Whole numbers are the centres of pixels, so it is their edges that scale."""
-    fx, skew, cx, _, fy, cy = calibration.matrix[:6]
-    matrix = (
-        fx * across,
-        skew * across,
-        (cx + 0.5) * across - 0.5,
-        0.0,
-        fy * down,
-        (cy + 0.5) * down - 0.5,
-    )
-    return replace(calibration, matrix=(*matrix, 0.0, 0.0, 1.0))

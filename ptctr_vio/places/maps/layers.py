@@ -4,12 +4,12 @@ import re
 from pathlib import Path
 
 import numpy as np
-from pyproj import CRS
 from rasterio.enums import ColorInterp
 from rasterio.windows import Window
 
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.measurements import Floats
+from ptctr_vio.files.raster import reference_system
 from ptctr_vio.places.maps.raster import Raster
 
 _COLOURS = (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
@@ -62,7 +62,7 @@ class Heights(Raster):
         """As the band states it, or else its vertical reference, or else like its grid's."""
         if stated := (self.dataset.units[0] or "").lower():
             return FOOT_M if re.search(r"\bft|f(oo|ee)t", stated) else _UNITS_M.get(stated, 1.0)
-        axes = CRS.from_wkt(self.dataset.crs.to_wkt()).axis_info
+        axes = reference_system(self.dataset).axis_info
         upward = (each.unit_conversion_factor for each in axes if each.direction == "up")
         return next(upward, self.grid_unit_m)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-from pyproj import CRS, Transformer, network
+from pyproj import Transformer, network
 from pyproj.exceptions import ProjError
 from rasterio.enums import Resampling
 from rasterio.windows import Window
@@ -14,7 +14,7 @@ from ptctr_vio.core.errors import BadMessage, InputError
 from ptctr_vio.core.geodesy import Fix, around
 from ptctr_vio.core.measurements import Floats, Points
 from ptctr_vio.files.gdal import offline
-from ptctr_vio.files.raster import UNREADABLE, open_raster
+from ptctr_vio.files.raster import UNREADABLE, open_raster, reference_system
 from ptctr_vio.places.maps.grid import Grid
 
 KNOTS = 9  # Points along a grid's side that are projected exactly; the rest are interpolated.
@@ -30,7 +30,7 @@ class Raster:
         self.palette: Floats | None = None  # What each stored index stands for.
         network.set_network_enabled(False)
         try:
-            crs = CRS.from_wkt(self.dataset.crs.to_wkt())
+            crs = reference_system(self.dataset)
             crs = crs.sub_crs_list[0] if crs.is_compound else crs  # Without its heights.
             self._from_degrees = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
         except ProjError as error:

@@ -8,6 +8,7 @@ from ptctr_vio.estimation.inputs.frame import Grade, Orientation
 
 # An imu that states a tilt this poor is taken to be installed like an ordinary one.
 ORDINARY_FROM = radians(0.5)
+NOMINAL_FOCAL, NOMINAL_BARREL = 0.04, 0.08  # One sigma of a lens as its data sheet has it.
 
 
 class Priors(NamedTuple):
@@ -53,6 +54,8 @@ def priors_for(orientation: Orientation, settings: EstimatorSettings) -> Priors:
 
 
 def stated(priors: Priors, settings: EstimatorSettings) -> Priors:
+    if settings.fov_deg and not settings.calibration_file:
+        priors = priors._replace(focal=NOMINAL_FOCAL, barrel=NOMINAL_BARREL)
     if settings.readout_time is not None:
         priors = priors._replace(readout_s=0.0)
     if settings.heading_bias_deg is not None:

@@ -27,7 +27,13 @@ from ptctr_vio.estimation.fusion.attitude.learning import (
     wander,
 )
 from ptctr_vio.estimation.fusion.attitude.north import North
-from ptctr_vio.estimation.fusion.attitude.priors import UNMOUNTED, Priors, priors_for, stated
+from ptctr_vio.estimation.fusion.attitude.priors import (
+    NOMINAL_FOCAL,
+    UNMOUNTED,
+    Priors,
+    priors_for,
+    stated,
+)
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.source import Drift, Learned, Source, entry, scale
 from ptctr_vio.estimation.fusion.sources.standstill import Standstill
@@ -44,7 +50,6 @@ COMPASS_WALK, WALK_MEMORY_S = radians(0.25) ** 2, 120.0  # The variance is gaine
 LOOSE_CLOCK = 0.7  # Without an autopilot, one sigma of the camera's time offset, in frames.
 # Photos this far apart, each with one attitude, have tags. Physical: those lag by up to a second.
 PHOTO_S, TAG_LAG_S = 1.0, 0.5
-NOMINAL_FOCAL = 0.04  # One sigma of a video's focal length, as a data sheet has it.
 YAW_BAND = radians(5.0)  # An autopilot's gyros carry the compass's error unchanged through this.
 # Beside a gyro: one sigma of noise that is added, and times the tilt's variance where the state's
 # wander is a gimbal's.
