@@ -30,6 +30,7 @@
   <exec_depend>tf2_msgs</exec_depend>
 
   <exec_depend>python3-defusedxml</exec_depend>
+  <exec_depend>python3-flask</exec_depend>
   <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -41,7 +41,7 @@ setup(
         quiet=True,  # colcon parses what this file prints.
     ),
     package_data={
-        NAME: ["py.typed", "simulation/scenarios/*.yaml", "evaluation/*.j2", "evaluation/*.js"]
+        NAME: ["py.typed", "simulation/scenarios/*.yaml", "*/*.j2", "*/*.js", "*/*.html", "*/*.css"]
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
@@ -68,6 +68,8 @@ setup(
         "pyserial>=3.5",
         "pyulog>=1.0.1",
         "av>=14.1.0",
+        "Flask>=2.0.1",
+        "waitress>=1.4.4",
         "lz4>=3.1.10",
         'backports.zstd>=1.0.0; python_version < "3.14"',
     ],

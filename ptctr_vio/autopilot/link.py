@@ -50,11 +50,14 @@ def opener(connection: str, baud: int) -> partial[Any]:
     return partial(_serial_port, device, int(speed or baud))
 
 
+def is_serial(settings: AutopilotSettings) -> bool:
+    return opener(settings.connection, settings.baud).func is _serial_port
+
+
 class Link:
     def __init__(self, settings: AutopilotSettings, fault: Callable[[str, str], None]) -> None:
         self._open, self._fault = opener(settings.connection, settings.baud), fault
-        is_serial = self._open.func is _serial_port
-        self.bytes_per_s = self._open.args[1] / 10.0 if is_serial else inf
+        self.bytes_per_s = self._open.args[1] / 10.0 if is_serial(settings) else inf
         self._key = signing.read_key(settings.signing_key_file)
         self._port: Any = None
         self._retry_s, self._empty_reads = 0.0, 0

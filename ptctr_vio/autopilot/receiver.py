@@ -8,6 +8,7 @@ from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.measurements import Airframe, Track
 from ptctr_vio.core.motion import Predictor
 
+SEND_EVERY = m.SECOND // 10  # ArduPilot wants a mean gap under 215 ms.
 OLDEST = 3 * m.SECOND
 DATUM_GAIN, PUSH_MEMORY_S = 0.02, 1.5
 HEIGHT_SIGMA_M, UNKNOWN_DATUM_M = 10.0, 100.0

@@ -1,9 +1,11 @@
 """Measurements as an MCAP bag that `ros2 bag play`, Foxglove and evo can open."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
-from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 from ptctr_vio.bags.classes import CURRENT, BagClasses, typestore
 from ptctr_vio.bags.reader import FILE_NAME
@@ -12,6 +14,34 @@ from ptctr_vio.core.measurements import Stamped
 from ptctr_vio.files.output import staged
 from ptctr_vio.messages.encode import encode
 from ptctr_vio.messages.topics import TYPES
+
+
+class BagWriter(Writer):
+    def __init__(self, folder: Path, is_compressed: bool = False) -> None:
+        super().__init__(folder, version=8, storage_plugin=StoragePlugin.MCAP)
+        if is_compressed:
+            self.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+        self._store, self._classes = typestore(CURRENT), BagClasses()
+        self._by_topic: dict[str, Any] = {}
+
+    def has(self, topic: str) -> bool:
+        return topic in self._by_topic
+
+    def add(self, arrival: int, sample: Stamped) -> None:
+        self.add_message(arrival, sample.topic, TYPES[sample.topic], encode(self._classes, sample))
+
+    def add_message(self, arrival: int, topic: str, kind: str, message: Any) -> None:
+        if not self.has(topic):
+            self._by_topic[topic] = self.add_connection(f"/{topic}", kind, typestore=self._store)
+        self.write(self._by_topic[topic], arrival, self._store.serialize_cdr(message, kind))
+
+    def sync(self) -> None:
+        """What was added so far then outlasts a power cut."""
+        file: Any = self.storage
+        if file.chunk.bio.tell():
+            file.close_chunk()
+            file.bio.flush()
+            os.fsync(file.bio.fileno())
 
 
 def write_bag(path: Path, samples: Iterable[tuple[int, Stamped]], overwrite: bool = False) -> int:
@@ -27,17 +57,12 @@ def write_bag(path: Path, samples: Iterable[tuple[int, Stamped]], overwrite: boo
     elif path.exists() and path.suffix != ".mcap":
         raise InputError(f"{path} is a file that is not a bag; choose another --out")
 
-    store, classes, count = typestore(CURRENT), BagClasses(), 0
+    count = 0
     with staged(path.parent, [path.name], overwrite) as scratch:
         folder = scratch / (".folder" if path.suffix == ".mcap" else path.name)
-        connections = {}
-        with Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
+        with BagWriter(folder) as writer:
             for arrival, sample in samples:
-                topic, kind = sample.topic, TYPES[sample.topic]
-                if topic not in connections:
-                    connections[topic] = writer.add_connection(f"/{topic}", kind, typestore=store)
-                data = store.serialize_cdr(encode(classes, sample), kind)
-                writer.write(connections[topic], arrival, data)
+                writer.add(arrival, sample)
                 count += 1
         if path.suffix == ".mcap":
             next(folder.glob("*.mcap")).rename(scratch / path.name)

@@ -5,6 +5,8 @@ from math import radians, tan
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from ptctr_vio.camera.calibration_files import entries_of
 from ptctr_vio.configuration.schema import to_number
 from ptctr_vio.core.errors import BadMessage, InputError
@@ -51,6 +53,24 @@ def checked(calibration: Calibration) -> Calibration:
     if any(coefficients[4 if model == "equidistant" else 8 :]):
         raise BadMessage(f"too many distortion coefficients for {model}")
     return Calibration(calibration.width, calibration.height, k, model, coefficients)
+
+
+def as_ros_file(calibration: Calibration) -> str:
+    k, d = calibration.matrix, calibration.coefficients
+    matrices = {
+        "camera_matrix": (3, k),
+        "distortion_coefficients": (1, d),
+        "rectification_matrix": (3, (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)),
+        "projection_matrix": (3, (*k[:3], 0.0, *k[3:6], 0.0, *k[6:], 0.0)),
+    }
+    document: dict[str, Any] = {
+        "image_width": calibration.width,
+        "image_height": calibration.height,
+    }
+    document |= {"camera_name": "camera", "distortion_model": calibration.model}
+    for name, (rows, data) in matrices.items():
+        document[name] = {"rows": rows, "cols": len(data) // rows, "data": list(data)}
+    return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=200)
 
 
 def pinhole(size: tuple[int, int], focal: float) -> Calibration:

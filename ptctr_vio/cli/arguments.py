@@ -73,7 +73,31 @@ def parser() -> argparse.ArgumentParser:
     trials.add_argument("--jobs", type=count, default=0, help="processes; default: one a core")
     _params(trials)
     _out(trials, "DIR", required=False)
+
+    _fly(command("fly", "run the tracker, the localizer and the autopilot's link, without ROS"))
+    _fly(command("service", "print a systemd unit that starts fly on boot, with these options"))
+
+    calibrate = command("calibrate", "find a camera's calibration from a chessboard")
+    add = calibrate.add_argument
+    add("source", metavar="VIDEO|FOLDER|CAMERA", help="or a camera as for fly, filmed for 45 s")
+    add("--board", type=pair, default=(9, 6), metavar="NxM", help="inner corners; default: 9x6")
+    _size(calibrate)
+    _out(calibrate, "FILE")
     return top
+
+
+def pair(text: str) -> tuple[int, int]:
+    found = re.fullmatch(r"(\d{1,4}) ?[xX×,] ?(\d{1,4})", text)
+    if not found or min(map(int, found.groups())) < 3:
+        raise argparse.ArgumentTypeError("must be two whole numbers over 2, as in 9x6 or 640x480")
+    return int(found[1]), int(found[2])
+
+
+def address(text: str) -> tuple[str, int]:
+    host, _, port = text.rpartition(":")
+    if not (port.isdecimal() and 0 < int(port) < 2**16):
+        raise argparse.ArgumentTypeError("must be HOST:PORT, such as 0.0.0.0:8080")
+    return host.strip("[]") or "127.0.0.1", int(port)
 
 
 def speed(text: str) -> float:
@@ -130,6 +154,38 @@ def joined(argv: Sequence[str]) -> list[str]:
         at = words.index("--around")
         words[at : at + 2] = [f"--around={words[at + 1]}"]
     return words
+
+
+def _fly(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--camera",
+        required=True,
+        metavar="SOURCE",
+        help="/dev/video0, picamera, an address such as rtsp://…, or a video file",
+    )
+    _size(command)
+    add("--connection", metavar="LINK", help="a serial device or a socket; default: the setting")
+    _params(command)
+    add(
+        "--record",
+        type=Path,
+        default=Path("~/ptctr-vio-flights"),
+        metavar="FOLDER",
+        help="where each flight gets a bag; default: %(default)s",
+    )
+    add(
+        "--page",
+        type=address,
+        default="127.0.0.1:8080",
+        metavar="HOST:PORT",
+        help="beyond loopback it needs the secret that it prints; default: %(default)s",
+    )
+
+
+def _size(command: argparse.ArgumentParser) -> None:
+    text = "the pixels that a USB or Raspberry Pi camera is asked for; default: 640x480"
+    command.add_argument("--size", type=pair, default=(640, 480), metavar="WxH", help=text)
 
 
 def _map(command: argparse.ArgumentParser) -> None:

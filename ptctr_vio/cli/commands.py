@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from ptctr_vio.cli import onboard
 from ptctr_vio.configuration.parameters import read_parameters
 from ptctr_vio.core.errors import INTERRUPTED, InputError
 from ptctr_vio.core.libraries import require
@@ -15,6 +16,7 @@ from ptctr_vio.files.output import check_free, staged, writing
 
 def run(arguments: Namespace) -> int:
     commands = {"sim": _sim, "record": _record, "import": _import, "replay": _replay, "map": _map}
+    commands |= {"fly": onboard.fly, "service": onboard.service, "calibrate": onboard.calibrate}
     return commands.get(arguments.command, _trials)(arguments)
 
 

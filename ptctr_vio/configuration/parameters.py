@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,13 @@ from typing import Any
 from ptctr_vio.configuration.schema import build
 from ptctr_vio.configuration.settings import (
     AutopilotSettings,
+    EstimatorSettings,
     LocalizerSettings,
     TrackerSettings,
     as_ros_values,
 )
 from ptctr_vio.core.errors import InputError
-from ptctr_vio.files.text import read_yaml
+from ptctr_vio.files.text import MAX_YAML_BYTES, read_yaml
 
 SCHEMAS: dict[str, type] = {
     "localizer": LocalizerSettings,
@@ -67,6 +69,21 @@ def read_parameters(file: Path | str | None, namespace: str | None = None) -> Pa
         raise InputError(f"{path}: {error}") from error
     verbatim = _sections_of(read_yaml(path, is_verbatim=True), path)
     return Parameters(settings[0], settings[1], settings[2], verbatim)
+
+
+def portable_text(settings: EstimatorSettings) -> str:
+    """Those that bear on the estimate and name no file, for a recording to carry."""
+    values, usual = as_ros_values(settings), as_ros_values(EstimatorSettings())
+    return json.dumps({n: values[n] for n in usual if values[n] != usual[n] and n not in _FILES})
+
+
+def from_portable(text: str) -> LocalizerSettings:
+    try:
+        values = dict(json.loads(text[:MAX_YAML_BYTES]))
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError("the settings that it was flown with cannot be read") from error
+    names = {field.name for field in dataclasses.fields(EstimatorSettings)}.difference(_FILES)
+    return build(LocalizerSettings, {name: values[name] for name in names & values.keys()})
 
 
 def is_for(section: str, *nodes: str) -> bool:

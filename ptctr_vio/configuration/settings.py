@@ -152,6 +152,10 @@ class LocalizerSettings(EstimatorSettings):
         if self.save_ground and not self.remember_ground:
             raise InputError("save_ground has nothing to save while remember_ground is false")
 
+    @property
+    def has_map_frame(self) -> bool:
+        return self.world_frame == "map"
+
 
 @dataclass(frozen=True)
 class TrackerSettings:

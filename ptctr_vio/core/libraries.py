@@ -11,12 +11,14 @@ from ptctr_vio.core.errors import InputError
 LEAST = {
     "av": "14.1.0",
     "defusedxml": "0.7.1",
+    "flask": "2.0.1",
     "pymavlink": "2.4.50",
     "pyserial": "3.5",
     "pystac-client": "0.8.0",
     "pyulog": "1.0.1",
     "rasterio": "1.3.0",
     "rosbags": "0.11.9",
+    "waitress": "1.4.4",
 }
 
 

@@ -218,6 +218,14 @@ class PhotoName(Stamped):
 
 
 @dataclass(frozen=True)
+class Settings(Stamped):
+    """Those that a recording was flown with."""
+
+    topic = "flown_with"
+    text: str
+
+
+@dataclass(frozen=True)
 class InitialPose(Stamped):
     topic = "initialpose"
     position: complex

@@ -5,12 +5,15 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from ptctr_vio.camera.lens import Lens
 from ptctr_vio.configuration.settings import EstimatorSettings, as_ros_values
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.estimation.fusion import filter
 from ptctr_vio.estimation.fusion import layout as at
+from ptctr_vio.estimation.fusion.camera import sighting
 from ptctr_vio.estimation.fusion.checkpoint import Checkpoint, move_origin_here, placed, resumed
 from ptctr_vio.estimation.fusion.estimate import estimate_of, learned
 from ptctr_vio.estimation.fusion.sources import gps
@@ -195,6 +198,14 @@ class Localizer:
     def is_on_ground(self) -> bool:
         state = self._fusion and self._fusion.state
         return bool(state and state[Standstill].is_on_ground(state))
+
+    def points(self) -> m.Floats:
+        """The last frame's landmarks, as rows of east, north and up."""
+        if self._fusion is None or not (self._fusion.state.seen and self._fusion.state.is_scaled):
+            return np.empty((0, 3))
+        frame = estimate_of(self._fusion.state, 0.0)
+        here = frame.position.real, frame.position.imag, frame.up_m
+        return sighting.offsets_m(self._fusion.state) + here
 
     def intervals(self) -> dict[str, int]:
         return self._synchronizer.intervals()

@@ -8,6 +8,7 @@ from ptctr_vio.core.rotations import turn_between
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.checkpoint import OF_PLACE, Checkpoint
+from ptctr_vio.estimation.fusion.source import COVER
 from ptctr_vio.estimation.fusion.sources import odometer
 from ptctr_vio.estimation.fusion.sources.air_data import Airspeed
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
@@ -52,7 +53,7 @@ class EarlierRun(NamedTuple):
 
 def place_alone(state: State, doubts: Doubts, lag_s: float) -> EarlierRun:
     """What still holds of a run whose camera proves to have lagged."""
-    state, lagged_m = state.copy(), abs(lag_s * state.velocity_mps)
+    state, lagged_m = state.copy(), COVER * abs(lag_s * state.velocity_mps)
     astray_m = ASTRAY * state.unaided_m + lagged_m
     state.x.walk_pair(at.EAST, astray_m**2)
     for axis in range(2):  # The first frame too was of another moment than its stamp.

@@ -10,7 +10,7 @@ from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import Bag
 from ptctr_vio.bags.storage import Channel
 from ptctr_vio.camera.projection import mount_deg_of
-from ptctr_vio.configuration.parameters import Parameters
+from ptctr_vio.configuration.parameters import Parameters, from_portable
 from ptctr_vio.configuration.settings import TrackerSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import BadMessage, InputError
@@ -22,6 +22,7 @@ from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.run import Run
 from ptctr_vio.messages.decode import decoder, mount
 from ptctr_vio.messages.pictures import PictureDecoder
+from ptctr_vio.messages.topics import TYPES
 from ptctr_vio.messages.truth import TruthDecoder
 
 TRACKED_HINT = (
@@ -43,6 +44,7 @@ def replay(
     The estimator gets the bag's GPS for ``gps_s`` after the first frame, and none for None.
     """
     remaps = [*remaps, "ground_truth:=none"] if len(run.truth) else remaps
+    parameters = parameters if parameters.sections else _as_flown(parameters, bag)
     needs_camera_info = not (parameters.localizer.calibration_file or parameters.localizer.fov_deg)
     found = Discovery(bag, remaps, needs_camera_info, uses_gps=gps_s is not None)
     tracks = "image" in found.chosen
@@ -59,6 +61,16 @@ def replay(
     run.facts["topics"] = {role: channel.topic for role, channel in found.chosen.items()}
     run.warnings += bag.warnings() + found.warnings
     run.hints += found.hints
+
+
+def _as_flown(parameters: Parameters, bag: Bag) -> Parameters:
+    """A recording of `fly` carries its settings."""
+    channel = Channel(f"/{m.Settings.topic}", TYPES[m.Settings.topic])
+    with suppress(BadMessage, StopIteration):
+        if bag.counts[channel]:
+            text = deserialize(next(bag.messages([channel])).data, channel.type, False).data
+            return replace(parameters, localizer=from_portable(text))
+    return parameters
 
 
 def _with_mount(parameters: Parameters, bag: Bag, channel: Channel | None) -> Parameters:

@@ -41,6 +41,9 @@ def set_quaternion(target: Any, rotation: m.Quaternion) -> None:
 
 def encode(classes: Classes, sample: m.Stamped) -> Any:
     """The message that carries ``sample`` on its topic."""
+    if isinstance(sample, m.Settings):
+        (message := classes.new(TYPES[sample.topic])).data = sample.text
+        return message
     message = stamped(classes, TYPES[sample.topic], sample.stamp, _frame_of(sample))
     match sample:
         case m.Landmarks():

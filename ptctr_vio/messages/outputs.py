@@ -6,11 +6,18 @@ from typing import Any
 
 from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.core.geodesy import Fix, Place
-from ptctr_vio.core.measurements import SECOND, Airframe, Dynamics, Estimate, MeanVelocity
+from ptctr_vio.core.measurements import SECOND, Airframe, Dynamics, Estimate, Floats, MeanVelocity
 from ptctr_vio.core.rotations import as_matrix
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import quaternion_of, stamp_of
-from ptctr_vio.messages.encode import Classes, set_pose, set_quaternion, set_xyz, stamped
+from ptctr_vio.messages.encode import (
+    Classes,
+    fill_points,
+    set_pose,
+    set_quaternion,
+    set_xyz,
+    stamped,
+)
 from ptctr_vio.onboard.extrapolator import Extrapolated
 
 _LEAST_VARIANCE = 1e-9  # A zero would read as "unknown", and cannot be inverted.
@@ -61,6 +68,19 @@ class Outputs:
         set_xyz(message.transform.translation, state.position.real, state.position.imag, state.up_m)
         set_quaternion(message.transform.rotation, state.world_from_body)
         return message
+
+    def correction(self, extrapolated: Extrapolated) -> Any:
+        """From map to odom."""
+        message = self._again("geometry_msgs/msg/TransformStamped", extrapolated.state.stamp)
+        message.child_frame_id, shift = "odom", extrapolated.correction_m
+        set_xyz(message.transform.translation, shift.real, shift.imag, 0.0)
+        return message
+
+    def points(self, stamp: int, points: Floats) -> Any:
+        cloud = self._new(topics.POINT_CLOUD, stamp)
+        columns = [(name, "<f4", values) for name, values in zip("xyz", points.T, strict=True)]
+        fill_points(self._classes, cloud, len(points), columns)
+        return cloud
 
     def fix(self, estimate: Estimate, place: Place) -> Any:
         message = stamped(self._classes, topics.FIX, estimate.stamp, self._body)

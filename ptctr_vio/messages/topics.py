@@ -36,5 +36,6 @@ TYPES = {
     "camera_mount": "geometry_msgs/msg/TransformStamped",
     "ground_truth": POSE,
     "withheld_gps": FIX,
+    "flown_with": "std_msgs/msg/String",
     "photo": "sensor_msgs/msg/TimeReference",
 }

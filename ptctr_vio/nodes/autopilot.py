@@ -3,6 +3,7 @@
 import sys
 from typing import Any
 
+from ptctr_vio.autopilot.receiver import SEND_EVERY
 from ptctr_vio.configuration.settings import AutopilotSettings
 from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.core.libraries import require
@@ -15,7 +16,6 @@ from ptctr_vio.messages.outputs import dynamics_from
 from ptctr_vio.nodes.runtime import RosClasses, Shell, input_qos, serve
 from ptctr_vio.onboard.health import GPS_REFUSED
 
-SEND_EVERY = SECOND // 10  # ArduPilot wants a mean gap under 215 ms.
 SPIN_EVERY_S = 0.025
 DEPTH = 200
 
@@ -27,7 +27,7 @@ class AutopilotNode(Shell):
         from ptctr_vio.autopilot.telemetry import RANKED
 
         super().__init__("autopilot")
-        self._log, self._classes = InputLog(self.log_fault), RosClasses()
+        self._log, self._classes = InputLog(self.journal.fault), RosClasses()
         self._session = Session(self.read_settings(AutopilotSettings), self._log.fault)
         self._outputs = {
             topic: self.publisher(topic, topics.TYPES[topic], DEPTH)
@@ -60,7 +60,7 @@ class AutopilotNode(Shell):
         return self.get_clock().now().nanoseconds
 
     def _read(self, timeout_s: float) -> bool:
-        samples = self._session.receive(max(timeout_s, 0.0), self._now)
+        samples = self._session.receive(timeout_s, self._now)
         for sample in samples:
             self._outputs[sample.topic].publish(encode(self._classes, sample))
         return bool(samples)
@@ -70,7 +70,7 @@ class AutopilotNode(Shell):
 
     def _follow_clock(self, timeout_s: float) -> None:
         """A simulator's time passes in ticks and at any speed, so those drive the link."""
-        self.spin(max(timeout_s, 0.0))
+        self.spin(timeout_s)
         if self._now() != self._ticked:
             self._listen()
             before, self._ticked = self._ticked, self._now()

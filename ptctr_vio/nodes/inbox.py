@@ -3,6 +3,7 @@
 import heapq
 import struct
 from collections.abc import Callable
+from functools import partial
 from math import inf
 from time import monotonic
 from typing import Any
@@ -16,10 +17,11 @@ from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.core.measurements import RawImu, Stamped
 from ptctr_vio.messages.decode import DECODERS
 from ptctr_vio.messages.topics import LOCALIZER_INPUTS, TYPES
+from ptctr_vio.nodes.pictures import Pictures
 from ptctr_vio.nodes.runtime import Shell, input_qos, message_class
 
 DEPTH = 500  # Messages that may wait on each topic; the oldest then give way.
-PICTURES, COMPRESSED = 4, "image/compressed"
+PICTURES = 4
 MAX_CLOUD_BYTES = 2_000_000
 BACKLOG = 16  # While more messages than this are taken, others arrive that were sent among them.
 MOST_WAITING = 20 * DEPTH
@@ -50,14 +52,9 @@ class Inbox:
         self._dozing = {each for name, each in self._subscriptions.items() if name != "landmarks"}
         self._batch_s = max(min(BATCH_S, settings.max_delay / 2.0), LONGEST_DOZE_S)
         self._batched_s, self._has_imu = 0.0, False
-        self.hears_pictures = bool(settings.map or settings.uses_ground)
-        if self.hears_pictures:
-            qos, name = (
-                input_qos(PICTURES, settings.reliable_inputs),
-                node.resolve_topic_name("image"),
-            )
-            self._subscriptions["image"] = self._subscribe("image", qos)
-            self._subscriptions[COMPRESSED] = self._subscribe(COMPRESSED, qos, f"{name}/compressed")
+        self.pictures: Pictures | None = None
+        if settings.map or settings.uses_ground:
+            self.pictures = Pictures(node, PICTURES, settings.reliable_inputs, self._collect)
 
     def hears(self, topic: str) -> bool:
         subscription = self._subscriptions[topic]
@@ -65,10 +62,14 @@ class Inbox:
             return subscription.get_publisher_count() > 0
         return self._node.count_publishers(subscription.topic_name) > 0
 
-    def catch_latched_camera_info(self) -> None:
+    def follow_publishers(self, has_started: bool) -> None:
+        if self.pictures is not None:
+            self.pictures.follow_publishers()
+        if not (has_started or self._is_latched):
+            self._catch_latched_camera_info()
+
+    def _catch_latched_camera_info(self) -> None:
         """A calibration published once, before this node began, needs a matching durability."""
-        if self._is_latched:
-            return
         latched = DurabilityPolicy.TRANSIENT_LOCAL
         name = self._node.resolve_topic_name("camera_info")
         for publisher in self._node.get_publishers_info_by_topic(name):
@@ -102,9 +103,6 @@ class Inbox:
     def flush(self, until: float = inf) -> None:
         queues, self._queues, self._waiting = self._queues, {}, 0
         self._has_imu |= "imu" in queues
-        if "image" in queues and COMPRESSED in self._subscriptions:
-            # A driver that offers both would compress every image for nothing.
-            self._node.destroy_subscription(self._subscriptions.pop(COMPRESSED))
         for sent, topic, sample in heapq.merge(*queues.values(), key=lambda arrival: arrival[0]):
             if sent > until:
                 self._hold(sent, topic, sample)
@@ -125,13 +123,13 @@ class Inbox:
         self._queues.setdefault(topic, []).append((sent, topic, sample))
         self._waiting += 1
 
-    def _subscribe(self, topic: str, qos: QoSProfile, name: str = "") -> Subscription:
-        def collect(message: Any) -> None:
-            self._hold(self._node.spinner.sent, topic, _decoded(topic, message))
+    def _collect(self, topic: str, message: Any) -> None:
+        self._hold(self._node.spinner.sent, topic, _decoded(topic, message))
 
+    def _subscribe(self, topic: str, qos: QoSProfile) -> Subscription:
         # So that a cloud's size is known before it is unpacked, and see `imu.fields_of`.
         raw = topic in ("landmarks", "imu", RawImu.topic)
-        return self._node.subscription(name or topic, TYPES[topic], collect, qos, raw)
+        return self._node.subscription(topic, TYPES[topic], partial(self._collect, topic), qos, raw)
 
 
 def _decoded(topic: str, message: Any) -> Stamped | str:

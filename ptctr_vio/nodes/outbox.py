@@ -2,9 +2,10 @@
 
 import time
 from collections import deque
+from collections.abc import Callable
 
 from ptctr_vio.configuration.settings import LocalizerSettings
-from ptctr_vio.core.measurements import Estimate
+from ptctr_vio.core.measurements import Estimate, Floats
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.outputs import Outputs
 from ptctr_vio.nodes.runtime import RosClasses, Shell, message_class
@@ -18,6 +19,10 @@ class Outbox:
     def __init__(self, node: Shell, settings: LocalizerSettings) -> None:
         self._name = node.get_fully_qualified_name()
         self._messages = Outputs(RosClasses(), settings.world_frame, settings.body_frame)
+        self._of_odom, self._has_map_frame = self._messages, settings.has_map_frame
+        if settings.has_map_frame:
+            self._of_odom = Outputs(RosClasses(), "odom", settings.body_frame)
+        self._landmarks = node.publisher("points", topics.POINT_CLOUD, 1)
         self._pose = node.publisher("pose", topics.POSE_WITH_COVARIANCE, DEPTH)
         self._details = node.publisher("~/frames", topics.DIAGNOSTICS, DEPTH)
         self._path = node.publisher("path", "nav_msgs/msg/Path", 1)
@@ -39,8 +44,10 @@ class Outbox:
     def has_recorder(self) -> bool:
         return bool(self._pose.get_subscription_count() and self._details.get_subscription_count())
 
-    def frame(self, estimate: Estimate) -> None:
+    def frame(self, estimate: Estimate, points: Callable[[], Floats]) -> None:
         self._pose.publish(self._messages.pose(estimate))
+        if self._landmarks.get_subscription_count():
+            self._landmarks.publish(self._messages.points(estimate.stamp, points()))
         if self._details.get_subscription_count():
             self._details.publish(self._messages.details(estimate))
         if estimate.place is not None:
@@ -68,10 +75,12 @@ class Outbox:
 
     def odometry(self, extrapolated: Extrapolated) -> None:
         if self._odom.get_subscription_count():
-            self._odom.publish(self._messages.odometry(extrapolated))
+            self._odom.publish(self._of_odom.odometry(extrapolated))
         if self._tf is not None and self._tf.get_subscription_count():
-            transforms = [self._messages.transform(extrapolated.state)]
+            transforms = [self._of_odom.transform(extrapolated.state)]
+            if self._has_map_frame:
+                transforms.append(self._messages.correction(extrapolated))
             self._tf.publish(message_class("tf2_msgs/msg/TFMessage")(transforms=transforms))
 
     def health(self, stamp: int, report: Report) -> None:
-        self._diagnostics.publish(self._messages.diagnostics(stamp, self._name, *report))
+        self._diagnostics.publish(self._messages.diagnostics(stamp, self._name, *report[:3]))

@@ -6,11 +6,9 @@ import importlib
 import os
 import signal
 import sys
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cache
-from math import inf
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -29,6 +27,7 @@ from ptctr_vio.files.output import check_room
 from ptctr_vio.messages.outputs import Outputs
 from ptctr_vio.nodes import LISTENING
 from ptctr_vio.nodes.spinner import Spinner
+from ptctr_vio.onboard.loop import Job, Jobs, Journal
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -36,7 +35,6 @@ except ImportError:  # Humble.
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 S = TypeVar("S")
-LOG_EVERY_S = 10.0
 
 
 @cache
@@ -68,7 +66,11 @@ class Shell(Node, ABC):
     def __init__(self, name: str) -> None:
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         self.is_stopping = False
-        self._logged: dict[str, float] = {}
+        logger = self.get_logger()  # It refuses two severities from one line of code.
+        self.journal = Journal(
+            lambda text: logger.info(text),
+            lambda text: logger.warning(text),
+        )
         self.spinner = Spinner(self)
         self.spin = self.spinner.spin
 
@@ -118,30 +120,8 @@ class Shell(Node, ABC):
         """A simulation or a bag keeps a node busy because it was asked to."""
         return not (has_reliable_inputs or self.get_parameter("use_sim_time").value)
 
-    def log_fault(self, topic: str, cause: str, count: int) -> None:
-        self.log_throttled(topic + cause, f"{topic}: {cause} ({count} so far)")
-
-    def log_throttled(self, kind: str, text: str) -> None:
-        """Warn of each kind when it first occurs, and then at most every ten seconds."""
-        now = time.monotonic()
-        if now - self._logged.get(kind, -LOG_EVERY_S) >= LOG_EVERY_S:
-            self._logged[kind] = now
-            self.get_logger().warning(text)
-
-    def keep_doing(
-        self, jobs: dict[Callable[[], None], float], wait: Callable[[float], object]
-    ) -> None:
-        """Do each job at its period, and between them ``wait`` for at most the given time."""
-        self._due_s = dict.fromkeys(jobs, time.monotonic())
-        while not self.is_stopping:
-            wait(min(self._due_s.values()) - time.monotonic())
-            for job in jobs:
-                self.do_if_due(job, jobs)
-
-    def do_if_due(self, job: Callable[[], None], jobs: dict[Callable[[], None], float]) -> None:
-        if self._due_s.get(job, inf) <= (now_s := time.monotonic()):
-            self._due_s[job] = max(self._due_s[job] + jobs[job], now_s + 0.5 * jobs[job])
-            job()
+    def keep_doing(self, periods_s: dict[Job, float], wait: Callable[[float], object]) -> None:
+        Jobs(periods_s).run(wait, lambda: self.is_stopping)
 
     @abstractmethod
     def run(self) -> int:

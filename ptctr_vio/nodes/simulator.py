@@ -104,7 +104,7 @@ class SimulatorNode(Shell):
                 return
             if monotonic() - started_s > 5.0:
                 also = " and the tracker" * self._render
-                self.log_throttled("waiting", f"Waiting for the localizer{also}")
+                self.journal.warn(f"Waiting for the localizer{also}")
             self.spin(0.05)
 
     def _fly(self) -> None:

@@ -15,12 +15,14 @@ from ptctr_vio.core.measurements import Jpeg, Landmarks
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.messages import decode, topics
 from ptctr_vio.messages.encode import encode, stamped
-from ptctr_vio.nodes.runtime import RosClasses, Shell, input_qos, serve
+from ptctr_vio.nodes.pictures import Pictures
+from ptctr_vio.nodes.runtime import RosClasses, Shell, serve
 from ptctr_vio.onboard.health import Level
 from ptctr_vio.onboard.load import Load
 from ptctr_vio.vision.pacer import Pacer
 
 CHORES_S, QUIET_START_S = 0.25, 5.0
+WAITING = 1  # A newer picture replaces one that waits.
 FLAT_OUT = 0.9  # The share of its time from which pictures go unseen.
 
 
@@ -29,7 +31,7 @@ class TrackerNode(Shell):
         super().__init__("tracker")
         self._settings = settings = self.read_settings(TrackerSettings)
         self._pacer, self._classes = Pacer(settings, images.unpacked), RosClasses()
-        self._log, self._load = InputLog(self.log_fault), Load(monotonic())
+        self._log, self._load = InputLog(self.journal.fault), Load(monotonic())
         self._remind_s = monotonic() + QUIET_START_S
         self._is_flat_out, self._reported_s = False, 0.0
         self._landmarks = self.publisher("landmarks", topics.POINT_CLOUD)
@@ -39,12 +41,7 @@ class TrackerNode(Shell):
             topic: self.publisher(f"~/{topic}", topics.TYPES[topic], 1)
             for topic in ("image", Jpeg.topic)
         }
-        self._image_topic = self.resolve_topic_name("image")
-        qos = input_qos(1, settings.reliable_inputs)  # A newer image replaces one that waits.
-        self.subscription("image", topics.IMAGE, self._on_image, qos)
-        self._compressed: Any = self.subscription(
-            f"{self._image_topic}/compressed", topics.COMPRESSED_IMAGE, self._on_image, qos
-        )
+        self._pictures = Pictures(self, WAITING, settings.reliable_inputs, self._on_image)
         self.create_service(Trigger, "~/ready", self._on_ready)
 
     def run(self) -> int:
@@ -61,10 +58,10 @@ class TrackerNode(Shell):
         return response
 
     def _do_chores(self) -> None:
-        now_s = monotonic()
+        now_s, name = monotonic(), self._pictures.name
+        self._pictures.follow_publishers()
         if now_s > self._remind_s:
-            text = f"Waiting for images on {self._image_topic} or {self._image_topic}/compressed"
-            self.log_throttled("waiting", text)
+            self.journal.warn(f"Waiting for images on {name} or {name}/compressed")
         self._load.watch(now_s, self.spinner.waited_s)
         is_flat_out = self._load.share > FLAT_OUT and self.is_in_real_time(
             self._settings.reliable_inputs
@@ -80,13 +77,9 @@ class TrackerNode(Shell):
         stamp = self.get_clock().now().nanoseconds
         self._diagnostics.publish(self.diagnostics(stamp, level, text, busy))
 
-    def _on_image(self, message: Any) -> None:
+    def _on_image(self, topic: str, message: Any) -> None:
         picture, self._remind_s = decode.picture(message), inf
-        # A driver that offers both would compress every image for nothing.
-        if not isinstance(picture, Jpeg) and self._compressed is not None:
-            self.destroy_subscription(self._compressed)
-            self._compressed = None
-        output = self._passed_on[picture.topic]
+        output = self._passed_on[topic]
         if self._pacer.is_due(picture.stamp) and output.get_subscription_count():
             output.publish(message)
         try:

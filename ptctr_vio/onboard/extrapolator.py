@@ -21,10 +21,13 @@ class Extrapolated(NamedTuple):
     state: Estimate
     body_rates: tuple[float, float, float]
     rate_variance: float
+    correction_m: complex = 0j  # What has been kept out of the state's position.
 
 
 class Extrapolator:
-    def __init__(self, timeout_s: float) -> None:
+    def __init__(self, timeout_s: float, is_uncorrected: bool = False) -> None:
+        """An uncorrected one only adds up the steps, as REP 105 asks of odom beside a map."""
+        self._is_uncorrected, self._correction = is_uncorrected, 0j
         self._timeout = round(timeout_s * SECOND)
         self._frame: Estimate | None = None
         self._measured = 0  # The stamp of the last frame whose step was not a guess.
@@ -41,9 +44,11 @@ class Extrapolator:
             self._measured = frame.stamp
         if last is None or frame.status == "start":
             self.jump()
-        elif self._shown is not None:
+            return
+        change = self._keep_out(last, frame)
+        if self._shown is not None:
             old, new = (self._carried(each, self._shown, IDENTITY) for each in (last, frame))
-            self._lag += old.position - new.position
+            self._lag += old.position - new.position + change
             self._up_lag += old.up_m - new.up_m
 
     def take_attitude(self, attitude: Attitude) -> None:
@@ -64,8 +69,18 @@ class Extrapolator:
 
     def jump(self, frame: Estimate | None = None) -> None:
         """Go straight to the estimate: the position was set on purpose."""
-        self._frame = frame or self._frame
-        self._shown, self._lag, self._up_lag = None, 0j, 0.0
+        last, self._frame = self._frame, frame or self._frame
+        if last and frame and self._is_uncorrected:
+            self._keep_out(last, frame)
+        else:
+            self._shown, self._lag, self._up_lag = None, 0j, 0.0
+
+    def _keep_out(self, last: Estimate, frame: Estimate) -> complex:
+        """Whatever has moved the position beyond the frame's own step is a correction."""
+        step = frame.mean_velocity.horizontal_mps * (frame.stamp - last.stamp) / SECOND
+        change = (frame.position - last.position - step) * self._is_uncorrected
+        self._correction += change
+        return change
 
     def at(self, stamp: int) -> Extrapolated | None:
         """The state at ``stamp``, or None if there is no velocity yet or the inputs have died."""
@@ -84,8 +99,8 @@ class Extrapolator:
         self._shown = stamp
 
         attitude, rates, variance = self._turned(frame, stamp)
-        state = self._carried(frame, stamp, attitude, self._lag, self._up_lag)
-        return Extrapolated(state, rates, variance)
+        state = self._carried(frame, stamp, attitude, self._lag - self._correction, self._up_lag)
+        return Extrapolated(state, rates, variance, self._correction)
 
     def _turned(self, frame: Estimate, stamp: int) -> tuple[Quaternion, Vector, float]:
         """By the newest reported attitude, or else by the samples since the frame."""

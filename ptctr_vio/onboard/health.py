@@ -31,6 +31,7 @@ class Report(NamedTuple):
     level: Level
     text: str
     values: dict[str, str]
+    problems: tuple[str, ...] = ()  # Those that the text names.
 
 
 class Health:
@@ -92,7 +93,7 @@ class Health:
             text += f"; without GPS for {self._without_gps_s():.0f} s"
         if (age_s := self._recognised_s()) is not None:
             text += f"; ground recognised {age_s:.0f} s ago"
-        report = Report(level, text, self._values(now_s))
+        report = Report(level, text, self._values(now_s), (*errors, *warnings))
         self._counts.clear()
         self._reported_s, self._slowest_s = now_s, 0.0
         return report
@@ -119,7 +120,8 @@ class Health:
             if topic != "gps" and silent_s > max(1.0, 3.0 * interval / SECOND):
                 yield f"{topic} is missing for {silent_s:.0f} s"
         yield from self._localizer.log.clock_offsets()
-        if self._frame is not None and self._frame.status in ("coast", "blind"):
+        is_coasting = self._frame is not None and self._frame.status in ("coast", "blind")
+        if is_coasting and not self._localizer.is_on_ground:
             yield f"Coasting for {self._coasting_s():.0f} s: the camera shows no usable ground"
         places = self._localizer.places
         if self._frame is not None and self._frame.place is None:

@@ -190,7 +190,7 @@ def test_tables_as_spreadsheets_save_them(tmp_path, values, separator, comma, en
         ("a,b,B\n1,2,3", "column b is given twice"),
         ("a,b\n1,2,5", "row 2: 3 cells under 2 columns"),
         ("a;b\n1,5;2,5\n1,5;1.234", "row 3, column b: '1.234' has a point"),
-        ('a,b\n1.5,2.5\n1.5,"1,234"', "row 3, column b: '1,234' is not a number"),
+        ('a,b\n1.5,2.5\n1.5,"1,234"', "row 3, column b: '1,234' has a comma, but"),
     ],
 )
 def test_a_wrong_cell_is_named_by_row_and_column(file, text, message):

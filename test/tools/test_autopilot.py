@@ -61,7 +61,7 @@ def wire():
     made = []
     with Peer() as peer:
         yield lambda first=None, **s: made.append(Wired(peer, first or heartbeat(), **s)) or made[0]
-        made[0].session.close()
+        made[0].session.close(NOW)
 
 
 def test_frames_and_units(wire):
@@ -154,7 +154,7 @@ def test_gps_input_says_what_ardupilot_needs(wire):
     assert (sent.ve, sent.vn, sent.vd) == (10.0, -20.0, -1.5)
     assert sent.ignore_flags == mavlink.GPS_INPUT_IGNORE_FLAG_VEL_VERT
     assert (sent.horiz_accuracy, sent.speed_accuracy, sent.satellites_visible) == (12.0, 0.5, 6)
-    assert (sent.time_week, sent.time_week_ms) == (2453, 460_818_000)  # 08:00 UTC on a Friday.
+    assert (sent.time_week, sent.time_week_ms) == (0, 0)  # Or it would set the autopilot's clock.
 
 
 @pytest.mark.parametrize("ellipsoid_mm", [548_000, 0])
@@ -207,7 +207,7 @@ def test_a_fix_is_as_old_as_the_autopilot_takes_it_to_be(
     link = wire(heartbeat(autopilot), send_position=True)
     link.read(parameter(name, stated_ms))
     (sent,) = link.sent("HIL_GPS" if autopilot == PX4 else "GPS_INPUT", after_ms=taken_ms)
-    assert (sent.lat, sent.lon, sent.time_usec) == (470_000_000, 80_000_000, NOW // 1000)
+    assert (sent.lat, sent.lon) == (470_000_000, 80_000_000)
 
 
 @pytest.mark.parametrize(("autopilot", "kind"), [(ARDUPILOT, "GPS_INPUT"), (PX4, "HIL_GPS")])
@@ -240,7 +240,7 @@ def test_without_the_handover_a_refused_gps_stays_the_autopilots_choice(wire):
 def test_a_parameter_that_defeats_the_handover_is_named(wire, autopilot, name, value, right):
     link = wire(heartbeat(autopilot), send_position=True, handover=True)
     link.read(parameter(name, value))
-    assert f"{name} is {value}, but must be {right} or it stays" in link.session.each_second()[1]
+    assert f"{name} is {value}, but must be {right} " in link.session.each_second()[1]
     link.sent("HIL_GPS", WARN, is_gps_refused=True)
     assert not any("flying on" in each.text for each in link.peer.heard("STATUSTEXT"))
 

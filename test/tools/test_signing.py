@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pytest
 from mavlinking import Peer, heartbeat, mavlink, message
@@ -32,7 +32,8 @@ def linked(folder, phrase, mav):
         settings = AutopilotSettings(
             peer.connection, signing_key_file=phrase and str(folder / "key")
         )
-        with closing(Session(settings, print)) as session:
+        with ExitStack() as stack:
+            stack.callback((session := Session(settings, print)).close, 0)
             session.receive(0.0, time.time_ns)
             peer.say_bytes(heartbeat().pack(mav) + message("attitude").pack(mav))
             yield peer, session.receive(5.0, time.time_ns), session.each_second()[1]

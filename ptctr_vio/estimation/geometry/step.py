@@ -22,6 +22,8 @@ KEYFRAME_PARALLAX, KEYFRAME_SHARED, KEYFRAME_KEPT = 0.04, 0.8, 0.5
 CLEAN = 0.85  # With a smaller share of inliers, more of the wrong matches are nearly right.
 NEW_VELOCITY = 0.15
 SHOWN_DEPTH = 0.03  # One sigma of an inverse depth that is worth remembering.
+# A second motion has this many landmarks, this share of them, and this share of itself as scatter.
+LEAST_SPLIT, SPLIT_SHARE, ALIKE = 12, 0.1, 0.2
 MOVING = 20.0  # Chi-square of the offset's 3 degrees of freedom, at 99.98%.
 
 
@@ -49,6 +51,7 @@ class Step(NamedTuple):
     beam: Beam | None  # In the new view's depths.
     shared: int  # The landmarks that a keyframe has too.
     rejected: np.ndarray  # The ids of the wrong matches.
+    split: float = 0.0  # How far many of those have moved together, against all the others.
 
     @property
     def way(self) -> complex:
@@ -124,7 +127,19 @@ def measure(
         fit_beam(points[-1], nearness * falls, gains**2 * variances) if has_range else None,
         len(old.ids),
         views.ids[is_wrong],
+        _split(views, is_wrong & is_paired, known.optics, baseline),
     )
+
+
+def _split(views: Window, is_wrong: np.ndarray, optics: Optics, baseline: Floats) -> float:
+    """Wrong matches scatter. Those that agree are of ground that moves, or else the others are."""
+    if np.count_nonzero(is_wrong) < max(LEAST_SPLIT, SPLIT_SHARE * len(is_wrong)):
+        return 0.0
+    points = corrected(wrong := views.of_landmarks(is_wrong), optics)
+    (before, _), (after, _) = map(slopes_and_falls, points[-2:], wrong.rotations[-2:])
+    moves = after * (1.0 + baseline[2]) - before + complex(*baseline[:2].tolist())
+    common = complex(np.median(moves.real), np.median(moves.imag))
+    return abs(common) if np.median(np.abs(moves - common)) < ALIKE * abs(common) else 0.0
 
 
 def _posed(views: Window, fit: Fit, dt: float) -> Window:

@@ -45,7 +45,7 @@ class Lenses:
         if not any(info.calibration.matrix[:6]):  # As a driver that has no calibration says so.
             if self._fov_deg:
                 return
-            raise BadMessage("it holds no calibration: calibrate the camera, or set fov_deg")
+            raise BadMessage("its focal lengths are zero: calibrate the camera, or set fov_deg")
         info = CameraInfo(0, checked(info.calibration), info.whole and checked(info.whole))
         if info != self._info:
             self._info, self._lenses = info, {}

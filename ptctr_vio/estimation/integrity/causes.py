@@ -9,7 +9,7 @@ OUTLIER = "a value far from the other inputs was refused"
 FROZEN = "the picture stands still while the aircraft moves: check the camera's driver and its view"
 MOVING = "the ground in view seems to move, as water, shadows or a deck do, and that is allowed for"
 MAY_BE_MOVING = "disagrees with gps, and nothing can tell which is wrong: the ground may be moving"
-JOLTED = "changed speed, but the aircraft shows no push: the ground may move, or the lens zoom"
+JOLTED = "changed speed with no push, or moves in two ways: the ground may move, or the lens zoom"
 FLIPPED = (
     "the picture rocks against the attitude, so the camera is not used: either the picture is "
     "mirrored, or imu is north-east-down and its frame_id does not end in _ned"

@@ -1,7 +1,7 @@
 """Finds a camera whose stamps are further off than the filter can learn, as some drivers' are."""
 
 from collections import deque
-from math import radians
+from math import hypot, radians
 
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
@@ -9,7 +9,6 @@ from scipy.spatial.transform import Rotation, Slerp
 from ptctr_vio.core.measurements import SECOND, Attitude
 from ptctr_vio.core.rotations import Vector
 from ptctr_vio.estimation.fusion import layout as at
-from ptctr_vio.estimation.fusion.attitude import carrier
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity.mount import unaided_turn
@@ -27,7 +26,6 @@ class LagSearch:
         self._attitudes: deque[Attitude] = deque(maxlen=1000)
         self._turns: deque[tuple[int, int, Vector]] = deque(maxlen=TURNS)
         self._count = 0
-        self._axes = 3  # A gimbal's pan lags behind the nose, whatever the stamps.
 
     def hear(self, attitude: Attitude) -> None:
         if not self._attitudes or attitude.stamp - self._attitudes[-1].stamp >= DENSEST:
@@ -40,17 +38,20 @@ class LagSearch:
             return 0.0
         self._turns.append((state[Camera].earlier.stamp, state.frame.stamp, turn))
         self._count += 1
-        self._axes = 2 if carrier.is_stabilised(state) else 3
         if self._count % EVERY or len(self._attitudes) < 2 * LEAST_TURNS:
             return 0.0
         if (misfit := self._misfits(np.array([state.x[at.TIME_OFFSET]])).item()) < LEAST_MISFIT:
             return 0.0
         misfits = self._misfits(LAGS_S)
-        best_s = LAGS_S.item(misfits.argmin())
-        return best_s if misfits.min() < BETTER * misfit and abs(best_s) > LEARNABLE_S else 0.0
+        best_s, tilts = LAGS_S.item(misfits.argmin()), [hypot(*e[2][:2]) for e in self._turns]
+        is_clear = misfits.min() < min(BETTER * misfit, 0.5 * np.sqrt(np.mean(np.square(tilts))))
+        return best_s if is_clear and abs(best_s) > LEARNABLE_S else 0.0
 
     def _misfits(self, lags_s: np.ndarray) -> np.ndarray:
-        """Of the camera's turns against the reported ones that much later. Zero for too few."""
+        """Of the camera's tilts against the reported ones that much later. Zero for too few.
+
+        A gimbal's pan lags behind the nose, whatever the stamps.
+        """
         first, reach = self._attitudes[0].stamp, LONGEST_S * SECOND
         times_s = np.array([each.stamp - first for each in self._attitudes]) / SECOND
         last = self._attitudes[-1].stamp
@@ -62,5 +63,5 @@ class LagSearch:
         lags_s = lags_s.clip(-LONGEST_S, LONGEST_S)
         before, after = (path(np.add.outer(lags_s, each).ravel()) for each in spans_s.T)
         reported = (before.inv() * after).as_rotvec().reshape(len(lags_s), -1, 3)
-        misfits = (reported - [each[2] for each in turns])[..., : self._axes]
+        misfits = (reported - [each[2] for each in turns])[..., :2]
         return np.sqrt(np.square(misfits).sum(axis=2).mean(axis=1))

@@ -206,7 +206,9 @@ class Supervisor:
         monitor, source, stamp = self._monitor, trust.source, self.state.frame.stamp
         age_s = (stamp - self._began) / SECOND
         allowance = self.state[source].allowance(self.state, trust.last, trust.pull, age_s)
-        if allowance and trust.lapse is Lapse.DRIFT:
+        if source is Attitude and trust.lapse is Lapse.DRIFT and self.state[Flow].is_moving:
+            trust.restore(stamp)  # Only the camera speaks against it, and that is the suspect.
+        elif allowance and trust.lapse is Lapse.DRIFT:
             monitor.history.rerun(trust.onset, amend=allowance[0])
             monitor.say(source.name, allowance[1])
             trust.restore(stamp)

@@ -3,6 +3,7 @@
 from enum import Enum
 from math import sqrt
 
+from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.measurements import SECOND
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.source import Gives, Source
@@ -46,6 +47,7 @@ class Trust:
         # A restart widens the covariance, so that any offset would pass for agreement.
         is_off = self.is_contested and source.gives & Gives.POSITION
         self._lie_m: complex | None = earlier.offset if is_off else None
+        self._fix: Fix | None = None  # Its last, if it gives a position.
         self._strayed_m = 0j  # The part of a liar's offset that the filter gained in silences.
         self._variance = 0.0  # Of the filter's position, when this was last heard.
         self.is_convicted = earlier.is_convicted  # By what no aircraft can do, or by a witness.
@@ -79,7 +81,7 @@ class Trust:
         variance = max(state.x.variance(at.EAST), state.x.variance(at.NORTH))
         if self._lie_m and stamp - self.heard_at > SILENCE:
             self._note_straying(innovation.value - self._lie_m, variance - self._variance)
-        is_guilty = self.is_convicted or self._has_leapt(innovation, stamp)
+        is_guilty = self.is_convicted or self._has_leapt(innovation, state)
         self.is_convicted = is_guilty and not innovation.is_fused
         self.last, self.heard_at, self._variance = innovation, stamp, variance
         is_stuck = self._stuck.watch(
@@ -103,10 +105,18 @@ class Trust:
         self._refusals, self._mean, self._calm_at = 0, 0j, stamp
         self.is_convicted, self._strayed_m = False, 0j
 
-    def _has_leapt(self, innovation: Innovation, stamp: int) -> bool:
-        """Further than any error of the camera's could have carried the filter."""
-        silent_s = (stamp - (self.heard_at or self._heard_earlier)) / SECOND
-        is_far = abs(innovation.value - self.last.value) > JUMP_M + FASTEST_GROUND_MPS * silent_s
+    def _has_leapt(self, innovation: Innovation, state: State) -> bool:
+        """Further than any error of the camera's could explain, and not as the filter jumped."""
+        if not self.source.gives & Gives.POSITION:
+            return False
+        silent_s = (state.frame.stamp - (self.heard_at or self._heard_earlier)) / SECOND
+        before, self._fix = self._fix, self.source.read(state).fix
+        leap_m = abs(innovation.value - self.last.value)
+        if before is not None:
+            leap_m = min(
+                leap_m, abs(before.step_to(self._fix, 0.0) - state.velocity_mps * silent_s)
+            )
+        is_far = leap_m > JUMP_M + FASTEST_GROUND_MPS * silent_s
         return is_far and abs(innovation.sigmas) > SUDDEN_SIGMAS
 
     def _note_straying(self, change_m: complex, gained_variance: float) -> None:

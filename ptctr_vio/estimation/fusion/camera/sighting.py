@@ -8,7 +8,7 @@ from ptctr_vio.camera.lens import Lens
 from ptctr_vio.camera.projection import rays_of, slopes_of
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.measurements import Floats, Picture
-from ptctr_vio.core.rotations import as_matrix
+from ptctr_vio.core.rotations import IDENTITY, as_matrix
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.camera import keyframes
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
@@ -40,6 +40,13 @@ def landmarks_of(state: State) -> Floats:
         slopes = slopes_of(rays_of(points, world_from_camera(state)))
         nearness = np.full(len(slopes), np.nan)
     return np.column_stack([slopes.real, slopes.imag, nearness])
+
+
+def offsets_m(state: State) -> Floats:
+    """From the camera to each landmark that has shown its depth."""
+    east, north, nearness = landmarks_of(state).T
+    rays = np.column_stack([east, north, -np.ones(len(east))]) / nearness[:, None]
+    return state.x[at.DEPTH] * rays[nearness > 0.0] @ as_matrix(state[Camera].axes or IDENTITY)
 
 
 def view_of(state: State, lens: Lens, picture: Picture) -> View:

@@ -1,16 +1,12 @@
 """The maps and the remembered ground in a process of their own, so as to delay nothing."""
 
-import multiprocessing
-import os
-import signal
 import subprocess
-import sys
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.core.errors import InputError
+from ptctr_vio.onboard.child import serve_parent, start_child
 from ptctr_vio.places.query import Answer, Miss, Query
 
 NICENESS = 5
@@ -41,11 +37,7 @@ class PlaceProcess:
             self._process.wait()
 
     def _start(self) -> None:
-        self._pipe, far_end = multiprocessing.Pipe()
-        with far_end:
-            command = [sys.executable, "-m", "ptctr_vio.nodes.place_process", str(far_end.fileno())]
-            environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-            self._process = subprocess.Popen(command, pass_fds=[far_end.fileno()], env=environment)
+        self._process, self._pipe = start_child("ptctr_vio.onboard.place_process")
         try:
             self._pipe.send(self._settings)
             refusal, self.problem = self._pipe.recv()
@@ -87,7 +79,4 @@ def _serve(pipe: Connection) -> None:
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # It ends when its pipe does.
-    os.nice(NICENESS)
-    with suppress(EOFError, ConnectionError):
-        _serve(Connection(int(sys.argv[1])))
+    serve_parent(_serve, NICENESS)
