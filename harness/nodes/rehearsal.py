@@ -20,16 +20,21 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from scipy.spatial.transform import Rotation
 
 from harness.folders import ROOT
+from ptctr_vio.bags.classes import deserialize
+from ptctr_vio.bags.reader import open_bag
 from ptctr_vio.camera.calibration import as_ros_file
 from ptctr_vio.camera.images import unpacked
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.rotations import from_frd, from_ned
+from ptctr_vio.messages.decode import stamp_of
 from ptctr_vio.simulation.flight import START, Flight
 from ptctr_vio.simulation.scenario import scenario_from
 
 # As docs/onboard.md has them.
 PARAMETERS = {"GPS2_TYPE": 14, "GPS2_DELAY_MS": 100, "EK3_GPS_CHECK": 17, "GPS_AUTO_SWITCH": 1}
-WITHOUT_ROS = "import sys; sys.modules['rclpy'] = None; import ptctr_vio.__main__"
+WITHOUT_ROS = (
+    "import runpy, sys; sys.modules['rclpy'] = None; runpy.run_module('ptctr_vio', {}, '__main__')"
+)
 
 
 def free_port(kind: int = socket.SOCK_STREAM) -> int:
@@ -155,9 +160,8 @@ class Fly(ExitStack):
         super().__init__()
         self.page, self._log = f"http://127.0.0.1:{(port := free_port())}", folder / "fly.log"
         given = {"record": folder / "flights", "page": f"{options.pop('host', '127.0.0.1')}:{port}"}
+        start = options.pop("command", [sys.executable, "-c", WITHOUT_ROS])
         given |= {"camera": camera, "connection": connection} | options
-        start = options.pop("command", None) or [sys.executable, "-c", WITHOUT_ROS]
-        given.pop("command", None)
         self.flights, log = Path(given["record"]), self.enter_context(self._log.open("w"))
         self.process = subprocess.Popen(
             [*start, "fly", *(f"--{name}={value}" for name, value in given.items())],
@@ -205,10 +209,6 @@ class Fly(ExitStack):
 
 def poses_in(bag: Path) -> Iterator[tuple[int, complex, float]]:
     """Each frame's stamp, position and sigma, as `fly` had them."""
-    from ptctr_vio.bags.classes import deserialize
-    from ptctr_vio.bags.reader import open_bag
-    from ptctr_vio.messages.decode import stamp_of
-
     with open_bag(bag) as opened:
         for channel, _, data in opened.messages([e for e in opened.counts if e.topic == "/pose"]):
             pose = deserialize(data, channel.type, False)

@@ -17,7 +17,7 @@ ODD_VIEW = 2.0  # Times the median misfit. Such a view is blurred, or bent by a 
 # Of a good one: how far the board's tilt varies about each axis; the share of a 4 by 4 grid that
 # its corners reach; the misfit, in thousandths of the longer side; and the focal length's sigma.
 LEAST_TILT_DEG, LEAST_COVERED, MOST_MISFIT, MOST_SIGMA = 20.0, 0.75, 1.2, 0.004
-FISHEYE_GAIN = 0.7  # The share of the misfit that the equidistant model may leave, to be taken.
+FISHEYE_GAIN = 0.9  # The share of the misfit that the equidistant model may leave, to be taken.
 
 Size = tuple[int, int]
 

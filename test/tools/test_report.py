@@ -1,8 +1,6 @@
 """The report's headline, and its time slider in a real browser."""
 
-import os
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -78,23 +76,6 @@ def test_a_long_flight_keeps_a_bounded_and_even_share_of_its_frames(monkeypatch)
         flight.film.hear(m.Landmarks(second * m.SECOND, np.arange(1), np.array([1j])))
         flight.add_estimates([estimate(second)])
     assert [each.frame for each in flight.film.stills] == list(range(0, 100, 16))
-
-
-@pytest.fixture
-def browser():
-    if not (driver := shutil.which("chromedriver")):
-        pytest.skip("it needs Chromium and chromedriver")
-    from selenium import webdriver
-
-    options = webdriver.ChromeOptions()
-    quiet = "background-networking", "component-update", "sync", "gpu", "quic"
-    for each in ("--headless", "--no-first-run", *(f"--disable-{name}" for name in quiet)):
-        options.add_argument(each)
-    if os.geteuid() == 0:
-        options.add_argument("--no-sandbox")
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        yield chrome
 
 
 def test_the_slider_shows_each_frame_and_names_stay_text(browser, tmp_path):
