@@ -12,11 +12,11 @@ from pathlib import Path
 from harness.folders import OUT
 
 FOLDERS = {
-    "errors": "yardstick inertial drone accuracy flights faults scenes budget importing dji cards",
+    "errors": "yardstick inertial drone accuracy flights faults scenes budget importing dji",
     "places": "ground ground_cost ground_live maps_low maps cold_start map_cost",
     "autopilots": "closed_loop",
     "odometry": "rivals",
-    "speed": "solver frames replay release tracker onboard chain instructions",
+    "speed": "solver frames replay tracker onboard chain fly instructions",
 }
 PARTS = {part: folder for folder, parts in FOLDERS.items() for part in parts.split()}
 

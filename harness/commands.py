@@ -4,24 +4,12 @@ import os
 import re
 import subprocess
 import sys
-import tarfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from harness.folders import ROOT
-
-RELEASE = "56ed291"
-
-
-def unpack_release(folder: Path) -> Path:
-    """The last release's package, which a process that starts in this folder imports."""
-    archive = ["git", "archive", "-o", folder / "release.tar", RELEASE, "ptctr_vio"]
-    subprocess.run(archive, cwd=ROOT, check=True)
-    with tarfile.open(folder / "release.tar") as file:
-        file.extractall(folder)
-    return folder
 
 
 class Cost(NamedTuple):
@@ -52,9 +40,9 @@ def peak_megabytes(pid: int) -> float:
     return (int(peak[1]) / 1024 if peak else 0.0) + sum(peak_megabytes(int(c)) for c in children)
 
 
-def command(*arguments: Any, code: Path = ROOT) -> tuple[float, float]:
+def command(*arguments: Any) -> tuple[float, float]:
     """Run `ptctr-vio`; return its seconds and its peak megabytes."""
-    cost = cost_of([sys.executable, "-m", "ptctr_vio", *arguments], code)
+    cost = cost_of([sys.executable, "-m", "ptctr_vio", *arguments])
     if cost.status:
         raise RuntimeError(f"failed: {arguments}")
     return cost.seconds, cost.megabytes

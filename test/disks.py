@@ -11,10 +11,10 @@ needs_mounts = pytest.mark.skipif(
 )
 
 
-def on_disk(folder, *command, free_kb=0, is_read_only=False):
+def on_disk(folder, *command, free_kb=0, used_kb=4, is_read_only=False):
     """The command, with a file system of its own at ``folder``."""
     folder.mkdir(exist_ok=True)
-    options = f"size={free_kb + 4}k{',ro' * is_read_only}"
-    fill = "true" if is_read_only else 'head -c 4096 /dev/zero > "$0/filler"'
+    options = f"size={free_kb + used_kb}k{',ro' * is_read_only}"
+    fill = "true" if is_read_only else f'head -c {used_kb}k /dev/zero > "$0/filler"'
     script = f'mount -t tmpfs -o {options} tmpfs "$0" && {fill} && exec "$@"'
     return [*UNSHARE, "sh", "-c", script, str(folder), *map(str, command)]

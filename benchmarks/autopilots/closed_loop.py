@@ -28,6 +28,7 @@ from ptctr_vio.evaluation.metrics import THREE_SIGMA
 MISSIONS = {
     "barometer": ("ArduCopter, barometer only", 5),
     "range": ("ArduCopter, range finder", 5),
+    "first_flight": ("ArduCopter on `fly`, with two trials", 1),
     "alone": ("ArduCopter without this package", 1),
     "px4": ("PX4, range finder", 1),
     "px4_alone": ("PX4 without this package", 1),

@@ -83,13 +83,13 @@ class Lockstep:
         self.is_cut = False  # Our fixes do not reach the autopilot.
         self.is_cloudy = False
         self.nodes: dict[str, subprocess.Popen] = {}
+        self._parser, self._is_answering = mavlink.MAVLink(None), False
         self._tick = round(aircraft.truth.time_s * m.SECOND / TICK)
 
     def start_nodes(self, camera: Camera, localizer: dict[str, Any], **autopilot: Any) -> None:
         rig, self._camera, self._classes = self.rig, camera, RosClasses()
         self._link = rig.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         self._link.connect(("127.0.0.1", NODE_PORT))
-        self._parser, self._is_answering = mavlink.MAVLink(None), False
         self._tracked = rig.listen("landmarks", topics.POINT_CLOUD, stamp_of)
         self._posed = rig.listen("pose", topics.POSE_WITH_COVARIANCE, stamp_of)
         self._shown = 0

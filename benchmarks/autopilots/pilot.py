@@ -45,9 +45,11 @@ class Pilot:
         self._wind_mps, self._wind_deg = rng.uniform(2.0, 6.0), rng.uniform(0.0, 360.0)
 
     @contextmanager
-    def flying(self, vehicle: str, parameters: dict[str, float]) -> Iterator[Lockstep]:
+    def flying(
+        self, vehicle: str, parameters: dict[str, float], clock: type[Lockstep] = Lockstep
+    ) -> Iterator[Any]:
         with Rig() as rig, self._simulator(vehicle, rig.folder, parameters) as it:
-            loop = self._loop = Lockstep(rig, it)
+            loop = self._loop = clock(rig, it)
             try:
                 yield loop
             finally:

@@ -11,6 +11,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from benchmarks.autopilots.lockstep import Camera
 from benchmarks.autopilots.pilot import CLOUD_S, FIRST_LEG, FOLDER, HOVER, Pilot
+from benchmarks.autopilots.real_time import RealTime
 from benchmarks.autopilots.station import HOME, Item
 from ptctr_vio.simulation import own_map, rendering
 from ptctr_vio.simulation.scenario import scenario_from
@@ -142,6 +143,41 @@ def river(pilot: Pilot) -> None:
         pilot.mark("honest")
 
 
+def first_flight(pilot: Pilot) -> None:
+    """The steps of docs/onboard.md on `fly`, without ROS and in real time.
+
+    In the first trial GPS lies, which shows whose position is flown. In the second, `fly` dies.
+    """
+    with pilot.flying(
+        "copter", ADVISED | {"RC7_OPTION": 0, "RC_OVERRIDE_TIME": -1}, RealTime
+    ) as loop:
+        it = loop.aircraft
+
+        def switch(pulse_us: int) -> None:
+            it.mav.rc_channels_override_send(1, 1, *[0] * 6, pulse_us, 0)
+
+        switch(1000)
+        fly = loop.start_fly(copter_camera(pilot.seed), trial_channel=7)
+        pilot.load_mission(20.0)
+        while missing := fly.failing():
+            if it.truth.time_s > 120.0:
+                raise TimeoutError(f"its page does not get ready: {missing}")
+            loop.wait(2.0)
+        pilot.take_off(GUIDED)
+        pilot.reach(FIRST_LEG + 1)
+        pilot.mark("without GPS")
+        for pulse_us, lie_m, seconds in (
+            *((2000, 0.0, 10.0), (2000, 100.0, 30.0), (2000, 0.0, 10.0)),
+            *((1000, 0.0, 20.0), (2000, 0.0, 20.0)),
+        ):
+            switch(pulse_us)
+            it.spoof(lie_m)
+            loop.wait(seconds)
+        loop.kill("autopilot")
+        pilot.mark("killed")
+        pilot.land()
+
+
 def orphaned(pilot: Pilot) -> None:
     """On a signed link. Our node is killed while it has taken over, just as GPS is honest again."""
     with pilot.flying("copter", ADVISED) as loop:
@@ -222,6 +258,7 @@ SORTIES: dict[str, Callable[[Pilot], None]] = {
     "drag_known": partial(spoofed, drag_mps=2.0, knows_ground=True),
     "river": river,
     "orphaned": orphaned,
+    "first_flight": first_flight,
     "unaided": unaided,
     "unaided_placed": partial(unaided, is_placed=True),
     "plane": plane,

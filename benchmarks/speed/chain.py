@@ -85,10 +85,10 @@ def _fly(folder: Path, share: float) -> tuple[dict[str, Any], float, list[float]
         rig.wait(lambda: {each.name for each in health} >= {"/localizer", "/autopilot"}, 120)
         tracker, localizer, autopilot = (psutil.Process(each.pid) for each in nodes)
         chain = tracker, localizer, *localizer.children(), autopilot
-        before_s, started_s = _cpu_s(chain), time.monotonic()
-        _hold(rig, chain, share)
+        before_s, started_s = cpu_s(chain), time.monotonic()
+        hold(rig, chain, share)
         run = _play(rig, folder / "bag", link, port)
-        cpu = (_cpu_s(chain) - before_s) / (time.monotonic() - started_s)
+        cpu = (cpu_s(chain) - before_s) / (time.monotonic() - started_s)
         megabytes = sum(peak_megabytes(each.pid) for each in nodes)
     run.add_estimates([estimate_from(p, d) for (p, _), d in zip(poses, details, strict=False)])
     late_s = np.percentile([heard - stamp_of(pose) for pose, heard in poses], 99) / m.SECOND
@@ -97,11 +97,11 @@ def _fly(folder: Path, share: float) -> tuple[dict[str, Any], float, list[float]
     return summarise(run, compare(run)), late_s, cpu.tolist(), megabytes, shed
 
 
-def _cpu_s(chain: tuple[psutil.Process, ...]) -> np.ndarray:
+def cpu_s(chain: tuple[psutil.Process, ...]) -> np.ndarray:
     return np.array([sum(each.cpu_times()[:2]) for each in chain])
 
 
-def _hold(rig: Rig, chain: tuple[psutil.Process, ...], share: float) -> None:
+def hold(rig: Rig, chain: tuple[psutil.Process, ...], share: float) -> None:
     """To one core, and to that share of its time."""
     core = {max(os.sched_getaffinity(0))}
     for thread in (thread for each in chain for thread in each.threads()):

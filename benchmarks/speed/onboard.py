@@ -1,7 +1,6 @@
 """The live localizer as a process: output rate, latency, load, overload and ten hours."""
 
 import json
-import subprocess
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,9 +9,8 @@ import numpy as np
 import psutil
 
 from benchmarks.common import table
-from harness.commands import unpack_release
 from harness.nodes.rig import Rig
-from harness.nodes.stand_in import MAVROS, REMAPS, StandIn, flight_of
+from harness.nodes.stand_in import REMAPS, StandIn, flight_of
 from ptctr_vio.core import measurements as m
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.decode import stamp_of
@@ -37,14 +35,13 @@ def run() -> Iterator[str]:
         "Longest gap",
         "`pose`",
         "CPU",
-        "Of the release's",
         "Memory",
         "Growth",
     ]
     rows = [[name, *_load(*case)] for name, case in loads.items()]
     yield table("Beside the MAVROS stand-in, one minute each", header, rows)
     header = ["`imu` covariance", "Median", "99th percentile", "Echo's median", "Echo's 99th"]
-    rows = [["Given", *_latency(False)], ["Placeholder: attitude refined", *_latency(True)]]
+    rows = [["Given", *_latency(False)], ["A placeholder", *_latency(True)]]
     yield table("From a frame's last input to its pose", header, rows)
     header = ["Frames", "Memory after one hour", "Most after that", "Wall time"]
     yield table("Ten hours of `field` at full speed", header, [_ten_hours()])
@@ -54,22 +51,9 @@ def _megabytes(process: psutil.Process) -> float:
     return process.memory_info().rss / 2**20
 
 
-def _start_release(rig: Rig, inputs: dict[str, str]) -> subprocess.Popen:
-    """In a namespace of its own, on the same inputs."""
-    remaps = ["__ns:=/release", *(f"{name}:=/{topic}" for name, topic in inputs.items())]
-    arguments = (word for each in remaps for word in ("-r", each))
-    code = unpack_release(rig.folder)
-    return rig.start("localizer", *arguments, code=code, state_file=rig.folder / "r")
-
-
 def _load(faster: float, flood: bool, raw_hz: float) -> list[str]:
     with Rig() as rig:
         process = psutil.Process(rig.start("localizer", *REMAPS, state_file=rig.folder / "s").pid)
-        inputs = MAVROS | {name: name for name in ("landmarks", "camera_info")}
-        release = psutil.Process(_start_release(rig, inputs).pid)
-        rig.listen("release/odom", topics.ODOMETRY, id)
-        rig.listen("release/pose", topics.POSE_WITH_COVARIANCE, id)
-        rig.wait(lambda: rig.node.count_subscribers("landmarks") == 2)
         odom = rig.listen("mavros/odometry/out", topics.ODOMETRY, lambda _: time.monotonic())
         poses = rig.listen("pose", topics.POSE_WITH_COVARIANCE, stamp_of)
         stand_in = StandIn(rig, flight_of({}, faster, raw_hz=raw_hz))
@@ -87,7 +71,7 @@ def _load(faster: float, flood: bool, raw_hz: float) -> list[str]:
                     intruder.publish(cloud)
 
         fly(10)
-        odom.clear(), poses.clear(), process.cpu_percent(), release.cpu_percent()
+        odom.clear(), poses.clear(), process.cpu_percent()
         before, started = _megabytes(process), time.monotonic()
         fly(60)
         seconds, after = time.monotonic() - started, _megabytes(process)
@@ -95,8 +79,7 @@ def _load(faster: float, flood: bool, raw_hz: float) -> list[str]:
             f"{len(odom) / seconds:.1f} Hz",
             f"{1e3 * np.diff(odom).max():.0f} ms",
             f"{len(poses) / seconds:.2f} Hz",
-            f"{(percent := process.cpu_percent()):.1f}%",
-            f"{percent / release.cpu_percent():.2f}×",
+            f"{process.cpu_percent():.1f}%",
             f"{after:.0f} MB",
             f"{after - before:+.1f} MB",
         ]
@@ -117,19 +100,15 @@ def _latency(placeholder: bool) -> list[str]:
     return [f"{ms:.2f} ms" for each in delays for ms in np.percentile(each, [50, 99])]
 
 
-def latencies_ms(placeholder: bool, with_release: bool = False) -> dict[str, list[float]]:
+def latencies_ms(placeholder: bool) -> dict[str, list[float]]:
     """Of the localizer and of a peer, by the prefix of their topics. They take turns."""
     with Rig() as rig:
         flight, classes = Flight(load_scenario("field", 1000.0), 0), RosClasses()
         outputs = {name: rig.publisher(name, topics.TYPES[name]) for name in flight.topics()[1:]}
         rig.start("localizer", state_file=rig.folder / "s")
-        if with_release:
-            _start_release(rig, {name: name for name in outputs.keys() - {"landmarks"}})
-        else:
-            rig.start("benchmarks.speed.echo")
-        peer = "release/" if with_release else "echo/"
-        outputs[f"{peer}landmarks"] = rig.publisher(f"{peer}landmarks", topics.POINT_CLOUD)
-        heard = {prefix: _arrivals(rig, f"{prefix}pose") for prefix in ("", peer)}
+        rig.start("benchmarks.speed.echo")
+        outputs["echo/landmarks"] = rig.publisher("echo/landmarks", topics.POINT_CLOUD)
+        heard = {prefix: _arrivals(rig, f"{prefix}pose") for prefix in ("", "echo/")}
         rig.wait(lambda: all(each.get_subscription_count() for each in outputs.values()))
         rig.spin(1.0)
         delays: dict[str, list[float]] = {prefix: [] for prefix in heard}

@@ -141,7 +141,7 @@ class NetworkCamera:
     def show(self, sample: m.Stamped) -> None:
         if not isinstance(sample, m.Jpeg) or self.is_pulled:
             return
-        with suppress(BlockingIOError):
+        with suppress(OSError):
             client, self._client = self._client, self._server.accept()[0]
             client.close()
         head = f"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: {len(sample.data)}\r\n\r\n"

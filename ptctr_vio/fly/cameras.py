@@ -16,6 +16,7 @@ from ptctr_vio.core.measurements import SECOND, Image
 
 OPEN_S, SILENT_S = 8.0, 2.0
 RATE_HZ = 30
+BACKLOG = SECOND // 2  # What waited while a stream was opened comes all at once.
 _UNTIMED = (*video.BARE, "mjpeg", "mpjpeg", "jpeg_pipe")
 _SCHEMES = "rtsp", "rtp", "udp", "tcp", "http", "https"
 _OF_STREAMS = {
@@ -75,9 +76,11 @@ class Stream(Camera):
         """Its own times are put on our clock by the quickest picture. Some formats have none."""
         with video.opened(self.name, _OF_STREAMS, timeout=(OPEN_S, SILENT_S)) as stream:
             clock, is_timed = Clock(), stream.format.name not in _UNTIMED
+            fresh_from = now() + BACKLOG
             for own, image in _decoded(stream):
                 clock.hear(own, image.stamp)
-                yield Image(clock.stamp(own, image.stamp), image.grey) if is_timed else image
+                if image.stamp > fresh_from:
+                    yield Image(clock.stamp(own, image.stamp), image.grey) if is_timed else image
 
 
 class File(Camera):

@@ -15,6 +15,7 @@ from ptctr_vio.evaluation.trials import simulate
 from ptctr_vio.messages.decode import picture
 from ptctr_vio.simulation.scenario import scenario_from
 from ptctr_vio.vision.pacer import Pacer
+from ptctr_vio.vision.quality import Grader
 from ptctr_vio.vision.tracker import Tracker
 
 RNG = np.random.default_rng(0)
@@ -261,3 +262,21 @@ def test_landmarks_stay_spread_through_a_climb():
     seen = track([photo(scale=0.6 * 1.02**number)[0] for number in range(55)], 0.1)[-1]
     aside = seen.pixels - 320 - 240j
     assert np.mean((np.abs(aside.real) > 160) | (np.abs(aside.imag) > 120)) > 0.4
+
+
+PATTERN = np.random.default_rng(0).normal(0, 25, (480, 640))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "flaw"),
+    [
+        (lambda grey: grey, None),
+        (lambda grey: cv2.GaussianBlur(grey, (0, 0), 12), m.Flaw.BLUR),
+        (lambda grey: grey // 24 + 120, m.Flaw.LOW_CONTRAST),
+        (lambda grey: (grey / 2 + 60 + PATTERN).clip(0, 255).astype(np.uint8), m.Flaw.PATTERN),
+    ],
+)
+def test_a_pictures_flaw_is_told(spoil, flaw):
+    grader = Grader()
+    *_, (share, found) = (grader.slip(spoil(photo(10 * i)[0]), 10.0) for i in range(8))
+    assert (found if share else None) == flaw

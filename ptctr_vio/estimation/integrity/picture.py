@@ -24,7 +24,7 @@ SHAKE = 0.1  # An airframe may shake by this share of the ground's move.
 LEAST_GROUND, MOSTLY = 6, 0.6
 CLEARLY = 3.0  # Times the move that passes for standing still.
 SURE_SIGMAS, COMPASS_SWAY = 5.0, radians(20.0)
-NAMED_SLIP = 0.02
+NAMED_SLIP, LASTING_M = 0.02, 30.0
 GALE_MPS = 16.0  # No aircraft hovers against more wind.
 
 
@@ -70,8 +70,10 @@ class PictureCheck:
     def _name_flaw(self, monitor: Monitor, slip: Slip) -> None:
         """Not for a take-off or a moment, but where it has lasted over a way."""
         state = monitor.history.state
-        gain = min(abs(state.seen.way), 1.0) if state.seen and state.seen.is_moving else 0.0
-        self._slip += gain * (slip.share - self._slip)
+        if state.seen and state.seen.is_moving:
+            way_m = abs(state.x.pair(at.VELOCITY_EAST)) * state.dt
+            gain = min(abs(state.seen.way), way_m / LASTING_M, 1.0)
+            self._slip += gain * (slip.share - self._slip)
         if min(self._slip, slip.share) > NAMED_SLIP and slip.flaw:
             monitor.say(Camera.name, causes.FLAWS[slip.flaw])
 
