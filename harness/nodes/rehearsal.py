@@ -49,9 +49,9 @@ def filmed(document: dict[str, Any], folder: Path, seed: int = 0) -> list[m.Stam
     lens = next(each.calibration for each in flight if isinstance(each, m.CameraInfo))
     (folder / "camera.yaml").write_text(as_ros_file(lens))
     with av.open(folder / "flight.mp4", "w") as file:
-        stream = file.add_stream("libx264", document["camera"]["rate_hz"])
-        stream.width, stream.height = lens.width, lens.height
-        stream.options = {"preset": "veryfast", "crf": "23", "tune": "zerolatency"}
+        options = {"preset": "veryfast", "crf": "23", "tune": "zerolatency"}
+        size = {"width": lens.width, "height": lens.height}
+        stream = file.add_stream("libx264", document["camera"]["rate_hz"], options, **size)
         for each in (each for each in flight if isinstance(each, m.Picture)):
             file.mux(stream.encode(av.VideoFrame.from_ndarray(unpacked(each).grey, "gray")))
         file.mux(stream.encode())

@@ -31,7 +31,7 @@ class Reporting:
             self._errors = tempfile.TemporaryFile()  # noqa: SIM115
             streams = {"stdout": subprocess.DEVNULL, "stderr": self._errors}
             self._process = python("ptctr_vio", "replay", flight, *options, **streams)
-            os.setpriority(os.PRIO_PROCESS, self._process.pid, 19)
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, 5)
             self.flight = flight.name
             self.failures.pop(flight.name, None)
         return True

@@ -244,3 +244,8 @@ def test_camera_position_m_allows_for_a_part_that_is_off_the_camera():
 def test_a_real_multicopters_samples_halve_the_error_of_coasting():
     plain, carried = inertial.coasting(False), inertial.coasting(True)
     assert carried.rms_m < 0.5 * plain.rms_m and carried.within_3_sigma == 1.0
+
+
+def test_a_start_in_flight_that_goes_blind_at_once_finds_its_scale():
+    outcome = fly(blind(corner(), 0.7, 4.0))
+    assert not named(outcome) and np.abs(outcome.errors[-1] - outcome.errors[40]) < 5.0

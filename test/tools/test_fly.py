@@ -97,7 +97,9 @@ def test_a_pulled_camera_and_a_pulled_link_are_named_and_waited_for(start):
     fly.wait(lambda: "None is heard" in fly.failing().get("Autopilot", ""))
     assert fly.ask("/reset", "POST")[0] == 409
     autopilot.is_pulled = False
-    fly.wait(lambda: not fly.failing() and satellites(autopilot) == [6])
+    count = len(autopilot.fixes())
+    fly.wait(lambda: "Autopilot" not in fly.failing())
+    fly.wait(lambda: len(autopilot.fixes()) > count and satellites(autopilot) == [6])
     autopilot.is_armed = False
     fly.wait(lambda: "Starting afresh" in fly.log())
     assert fly.end() == 0 and len(list(fly.flights.iterdir())) == 1

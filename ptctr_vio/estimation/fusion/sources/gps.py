@@ -10,6 +10,7 @@ from ptctr_vio.estimation.fusion import kinematics
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import north
 from ptctr_vio.estimation.fusion.attitude.north import North
+from ptctr_vio.estimation.fusion.camera import depth
 from ptctr_vio.estimation.fusion.gaussian import Residual, whitened
 from ptctr_vio.estimation.fusion.source import PROOF_STEPS, Drift, Gives, Scatter, Source
 from ptctr_vio.estimation.fusion.sources.altimeter import Altimeter
@@ -92,6 +93,8 @@ class Gps(Source):
         if is_trusted and _is_unchecked(state) and abs(whitened(east, north_part)) > SURPRISE:
             for side in (1.0, 1j):
                 kinematics.allow_step(state, side * complex(east.value, north_part.value))
+            if state.is_inertial and state[Standstill].is_standing(state) and not state.is_scaled:
+                depth.forget(state)  # Standing made the steps that were seen seem short.
             state[Standstill].ground_m = None
             east, north_part = residuals()
         sigmas, value = whitened(east, north_part), complex(east.value, north_part.value)
