@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,8 @@ MAX_TABLE_BYTES = 200_000_000
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _DIGITS = re.compile(r"[+-]?[.,]?\d[\d.,]*")
 _UNCLEAR = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # Its mark may part decimals or thousands.
-_UNSEEN = re.compile(r"[\s'\u2019\u200e\u200f]")  # The Swiss part thousands by apostrophes.
+# Spaces part thousands, and for the Swiss apostrophes do. 12 30 is no number.
+_UNSEEN = re.compile(r"[\u200e\u200f]|(?<!\d)[\s'\u2019]|[\s'\u2019](?=\d{3}\b)")
 _ABSENT = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 Names = str | tuple[str, ...]  # Of one column.
 
@@ -78,21 +79,22 @@ class Table:
             _UNSEEN.sub("", each).replace("\u2212", "-") for each in self.columns.get(column, ())
         ]
         marked = [n for n, each in enumerate(cells) if other in each and _DIGITS.fullmatch(each)]
-        as_groups = [each.replace(other, "").replace(decimal, ".") for each in cells]
         grouped = rf"[+-]?[1-9]\d{{0,2}}([{other}]\d{{2,3}})*[{other}]\d{{3}}([{decimal}]\d*)?"
         odd = [index for index in marked if not re.fullmatch(grouped, cells[index])]
-        if marked and not odd and all(_UNCLEAR.fullmatch(cells[index]) for index in marked):
-            as_decimals = [each.replace(",", ".") for each in cells]
-            odd = marked * (_roughness(as_groups) >= _roughness(as_decimals))
+        if not odd and all(_UNCLEAR.fullmatch(cells[index]) for index in marked):
+            odd = marked * (not _suggests_thousands(cells))
+        pointed = [n for n, each in enumerate(cells) if decimal in each]
+        if pointed and all(_UNCLEAR.fullmatch(cells[index]) for index in pointed):
+            for index in pointed[: _suggests_thousands(cells)]:
+                problem = "may have decimals or thousands: save it with no mark between thousands"
+                raise self.error(index, column, f"'{cells[index]}' {problem}")
         for index in odd[:1]:
             has, usual = ("point", "commas") if self.decimal_comma else ("comma", "points")
             cell = self.columns[column][index][:40]
             raise self.error(index, column, f"'{cell}' has a {has}, but other cells use {usual}")
-        is_marked = set(marked)
-        return [
-            as_groups[index] if index in is_marked else cell.replace(decimal, ".")
-            for index, cell in enumerate(cells)
-        ]
+        for index in marked:
+            cells[index] = cells[index].replace(other, "")
+        return [cell.replace(decimal, ".") for cell in cells]
 
 
 def read_table(path: Path, required: Sequence[Names], is_log: bool = False) -> Table:
@@ -162,12 +164,17 @@ def _has_decimal_commas(columns: dict[str, list[str]]) -> bool:
     """The mark that most numbers end in is the decimal one. Unclear ones only break a tie."""
     votes: dict[str, list[int]] = {",": [0, 0], ".": [0, 0]}
     for cell in chain(*columns.values()):
-        if found := re.fullmatch(r"\W?[\d ']*(?:[.,]\d{2,3})*?([.,])\d+", cell):
+        if found := re.fullmatch(r"\W?[\d\s'\u2019]*(?:[.,]\d{2,3})*?([.,])\d+", cell):
             votes[found[1]][bool(_UNCLEAR.fullmatch(cell))] += cell.count(found[1]) == 1
     return votes[","] > votes["."]
 
 
-def _roughness(texts: list[str]) -> float:
-    """The greatest step between two numbers in a row."""
-    numbers = [float(each) for each in texts if _NUMBER.fullmatch(each)]
-    return float(np.abs(np.diff(numbers)).max(initial=0.0))
+def _suggests_thousands(cells: list[str]) -> bool:
+    """Where a number without a mark meets one with, as 900 meets 1.000, they are the nearer so."""
+    gain = 0.0
+    for pair in pairwise(each for each in cells if _DIGITS.fullmatch(each)):
+        for whole, marked in (pair, pair[::-1]):
+            if whole.lstrip("+-").isdecimal() and _UNCLEAR.fullmatch(marked):
+                less, more = (float(re.sub("[.,]", mark, marked)) for mark in (".", ""))
+                gain += abs(float(whole) - less) - abs(float(whole) - more)
+    return gain > 0.0
