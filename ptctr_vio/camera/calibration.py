@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from ptctr_vio.camera.calibration_files import entries_of
+from ptctr_vio.camera.calibration_files import COEFFICIENTS, entries_of
 from ptctr_vio.configuration.schema import to_number
 from ptctr_vio.core.errors import BadMessage, InputError
 from ptctr_vio.core.measurements import Calibration
@@ -18,15 +18,6 @@ _MODELS = {
     "equidistant": ("equidistant", "equi", "fisheye"),
 }
 _MATRIX = ("camera_matrix", "cameramatrix", "k", "mtx")
-_COEFFICIENTS = (
-    "distortion_coefficients",
-    "distortion_coeffs",
-    "dist_coeffs",
-    "dist_coeff",
-    "distcoeffs",
-    "d",
-    "dist",
-)
 
 
 def read_calibration(path: Path) -> Calibration:
@@ -117,7 +108,7 @@ def _parse(document: dict[Any, Any]) -> Calibration:
     fisheye = entries.get("fisheye_model") in (1, "1")
     model = str(entries.get("distortion_model", "equidistant" if fisheye else "plumb_bob"))
     sizes = (0, 4, 5, 8, 12, 14)
-    coefficients = () if model.lower() == "none" else _numbers(entries, _COEFFICIENTS, sizes)
+    coefficients = () if model.lower() == "none" else _numbers(entries, COEFFICIENTS, sizes)
     return Calibration(int(width), int(height), matrix, model, coefficients)
 
 
@@ -126,7 +117,7 @@ def _numbers(
 ) -> tuple[float, ...]:
     name = next((name for name in names if name in entries), None)
     if name is None:
-        raise InputError(f"{names[0]} is missing; ROS, OpenCV and Kalibr calibrations are read")
+        raise InputError(f"{names[0]} is missing; ROS, OpenCV, Kalibr and Metashape are read")
     data = entries[name]
     if isinstance(data, dict):
         shape = [to_number(data.get(side, 0), f"{name}.{side}") for side in ("rows", "cols")]
