@@ -16,7 +16,7 @@ from ptctr_vio.importing.camera import Stated
 from ptctr_vio.importing.dji import airdata
 from ptctr_vio.importing.photo_table import PhotoTable, find
 
-VIDEOS = (".mp4", ".mov", ".mkv", ".h264", ".h265")
+VIDEOS = (".mp4", ".mov", ".mkv", ".h264", ".h265", ".264", ".265", ".hevc")
 
 
 class Source(NamedTuple):

@@ -28,6 +28,7 @@ MISSING_S = 1.0  # A video that ends this much sooner than it says is cut off.
 class Video:
     def __init__(self, path: Path) -> None:
         self.path, self._is_damaged, self._wild = path, False, 0
+        self._miscount = ""
         try:
             with self._open() as container:
                 stream = container.streams.video[0]
@@ -40,10 +41,8 @@ class Video:
                 self.rate_hz = float(stream.average_rate or stream.guessed_rate or 0)
                 self.tags = [*container.metadata.values(), *stream.metadata.values()]
                 first = next(container.decode(stream))
-                shown, is_bare = (
-                    video.shown_size(stream, first),
-                    container.format.name in video.BARE,
-                )
+                shown = video.shown_size(stream, first)
+                is_bare = container.format.name in video.BARE
         except (av.FFmpegError, IndexError, StopIteration) as error:
             raise InputError(
                 f"{path} is no MP4, MOV or MKV video, no H.264 or H.265 stream, or was cut off "
@@ -51,7 +50,9 @@ class Video:
             ) from error
         self._start, self._stamps = _stamp(first), _stamps_beside(path) if is_bare else None
         if self._stamps:
-            self._start, self.duration_s = self._stamps[0], np.ptp(self._stamps).item() / SECOND
+            timed = steadied(((each, None) for each in self._stamps), is_one_sensor=True)
+            steady = [time for time, _ in timed if time is not None] or [0]
+            self.duration_s = (steady[-1] - steady[0]) / SECOND
             self.rate_hz = len(self._stamps) / max(self.duration_s, 1e-3)
         self.quarters = round(first.rotation / 90) % 4  # Anticlockwise, to be upright.
         self._shrunk, sizes = shrunk(shown, WIDTH), (shown, (first.width, first.height))
@@ -65,13 +66,15 @@ class Video:
             f"{name} has {self._wild:,} frame{'s' * (self._wild > 1)} with a wild stamp, left out"
         )
         damaged = f"{name} is cut off or damaged; what is whole was used"
-        return [damaged] * self._is_damaged + [wild] * bool(self._wild)
+        return [
+            *filter(None, (damaged * self._is_damaged, self._miscount, wild * bool(self._wild)))
+        ]
 
     def __iter__(self) -> Iterator[Image]:
         """The stamps count from the first frame."""
         first, last, latest = None, -CLOSEST, 0
         for time, frame in steadied(self._timed(), is_one_sensor=True):
-            latest = max(latest, time or 0 if self._stamps else _stamp(frame))
+            latest = max(latest, _stamp(frame))
             if time is None:
                 self._wild += 1
                 continue
@@ -79,7 +82,7 @@ class Video:
             if (stamp := time - first) - last >= CLOSEST:
                 last = stamp
                 yield self._image(stamp, frame)
-        self._is_damaged |= latest / SECOND < self.duration_s - MISSING_S
+        self._is_damaged |= not self._stamps and latest / SECOND < self.duration_s - MISSING_S
 
     def goes_on_after(self, stamp: int) -> bool:
         """The stated duration alone may come of one wild stamp. Nothing is decoded for this."""
@@ -124,8 +127,13 @@ class Video:
         if self._stamps is None:
             yield from ((_stamp(each), each) for each in self._frames() if each.pts is not None)
             return
-        yield from zip(self._stamps, frames := self._frames(), strict=False)
-        self._is_damaged |= next(frames, None) is not None
+        count, stated = 0, len(self._stamps)
+        for count, frame in enumerate(self._frames(), 1):
+            if count <= stated:
+                yield self._stamps[count - 1], frame
+        if count != stated:
+            counts = f"{count:,} frames, but {stated:,} stamps"
+            self._miscount = f"{self.path.name} has {counts}: their times may be wrong"
 
     def _frames(self, since: int = 0) -> Iterator[av.VideoFrame]:
         with self._open() as container:
@@ -156,10 +164,10 @@ def _stamps_beside(path: Path) -> list[int]:
         )
     lines = enumerate(read_text(file, MAX_TABLE_BYTES, is_log=True).split("\n"), 1)
     cells = ((number, line.partition("#")[0].strip()) for number, line in lines)
-    stamps = [round(1e6 * to_number(cell, f"{file}, line {n}")) for n, cell in cells if cell]
-    if len(stamps) < 2 or not 1e6 <= np.median(np.diff(stamps)) <= 5 * SECOND:
+    times_ms = np.clip([to_number(e, f"{file}, line {n}") for n, e in cells if e], -1e15, 1e15)
+    if len(times_ms) < 2 or not 1.0 <= np.median(np.diff(times_ms)) <= 5000.0:
         raise InputError(f"{file} must hold each frame's time in milliseconds, one on each line")
-    return stamps
+    return [round(1e6 * each) for each in times_ms.tolist()]
 
 
 def _stamp(frame: av.VideoFrame) -> int:

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from ptctr_vio.core import measurements as m
+from ptctr_vio.core.errors import BadMessage
 from ptctr_vio.core.libraries import require
 from ptctr_vio.messages.decode import picture
 
@@ -16,8 +17,10 @@ class PictureDecoder:
 
     def __call__(self, message: Any) -> list[m.Picture]:
         encoding = message.format if hasattr(message, "format") else message.encoding
-        if hasattr(message, "header") and not _VIDEO.search(encoding):
-            return [picture(message)]
+        if not _VIDEO.search(encoding):
+            if hasattr(message, "header") and not hasattr(message, "pts"):
+                return [picture(message)]
+            raise BadMessage(f"the video is '{encoding[:40]}', and only H.264 and H.265 are read")
         if self._video is None:
             require("a video", "av")
             from ptctr_vio.camera.video import PacketDecoder
