@@ -67,7 +67,7 @@ class Session:
         is_well = self._localizer_health()[0] < ERROR
         stamp = max(now - round(advice.delay_s(vehicle, self._settings) * m.SECOND), 0)
         solution = self.receiver.at(stamp, vehicle.has_wings) if is_well else None
-        if self._settings.may_outrank and advice.can_outrank(vehicle, self._settings):
+        if self._settings.may_outrank:
             solution = self._ranked(vehicle, solution, now)
         self._unechoed += solution is not None
         pack = fixes.FOR_PX4[self._settings.px4_message] if vehicle.is_px4 else fixes.gps_input
@@ -121,8 +121,9 @@ class Session:
                 yield f"Channel {channel} is high: switch the trial off before take-off"
 
     def _ranked(self, vehicle: Vehicle, solution: Solution | None, now: int) -> Solution | None:
-        self._handover.decide(self._is_gps_refused and self._settings.handover, bool(solution))
-        self.trial.decide(vehicle, bool(solution), now)
+        would_serve = bool(solution) and advice.can_outrank(vehicle, self._settings)
+        self._handover.decide(self._is_gps_refused and self._settings.handover, would_serve)
+        self.trial.decide(vehicle, would_serve, now)
         if solution and (self._handover.is_active or self.trial.is_on):
             return solution._replace(is_preferred=True)
         has_gps = self._gps and self._gps.fix.is_valid and now - self._gps.stamp < m.SECOND
