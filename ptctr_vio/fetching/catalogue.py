@@ -18,7 +18,6 @@ from ptctr_vio.fetching.area import Area
 YEARS, SEASON_DAYS = 3, 45
 # The first is to replace the second, and each lacks some passes.
 SENTINEL, TERRAIN = ("sentinel-2-c1-l2a", "sentinel-2-l2a"), "cop-dem-glo-30"
-ASSETS = "visual", "scl"
 PAGE, MOST_ITEMS = 100, 1000
 _MALFORMED = STACError, STACTypeError, DoesNotConformTo, ValueError, LookupError, TypeError
 
@@ -43,35 +42,30 @@ class Catalogue:
 
     def passes(self, area: Area, day: date) -> list[Pass]:
         """Those of that season in the last years, the likeliest to be clear and alike first."""
-        found, refusals = list[Pass](), []
+        found, refusals = list[Pass](), list[InputError]()
         for collection in SENTINEL:
-            try:
-                found += self._passes(collection, area, day)
-            except InputError as error:  # A catalogue may have only one of them.
-                refusals.append(error)
+            with self._noting(refusals):  # A catalogue may have only one of them.
+                found += self._passes(collection, area, day, refusals)
         if refusals and not found:
             raise refusals[-1]
         return sorted(found, key=lambda each: (each.cloud_percent // 10, abs(each.day - day)))
 
-    def _passes(self, collection: str, area: Area, day: date) -> list[Pass]:
-        days: dict[date, list[Any]] = {}
+    def _passes(self, collection: str, area: Area, day: date, bad: list[InputError]) -> list[Pass]:
+        days: dict[date, list[tuple[float, str, str]]] = {}
         latest = min(day.year, date.today().year + 1)
-        with self._naming():
-            for back in range(YEARS + 1):
-                middle = date(latest - back, day.month, min(day.day, 28))
-                first, last = (middle + timedelta(each * SEASON_DAYS) for each in (-1, 1))
-                for item in self._items(collection, area, datetime=f"{first}/{last}"):
-                    if item["assets"].keys() >= set(ASSETS):
-                        taken = date.fromisoformat(item["properties"]["datetime"][:10])
-                        days.setdefault(taken, []).append(item)
-            return [
-                Pass(
-                    taken,
-                    min(float(each["properties"].get("eo:cloud_cover") or 0) for each in items),
-                    *(sorted(_address(each, name) for each in items) for name in ASSETS),
-                )
-                for taken, items in days.items()
-            ]
+        for back in range(YEARS + 1):
+            middle = date(latest - back, day.month, min(day.day, 28))
+            first, last = (middle + timedelta(each * SEASON_DAYS) for each in (-1, 1))
+            for item in self._items(collection, area, datetime=f"{first}/{last}"):
+                with self._noting(bad):
+                    said = item["properties"]
+                    cloud = float(said.get("eo:cloud_cover") or 0)
+                    tile = cloud, _address(item, "visual"), _address(item, "scl")
+                    days.setdefault(date.fromisoformat(said["datetime"][:10]), []).append(tile)
+        return [
+            Pass(taken, min(tiles)[0], sorted(e[1] for e in tiles), sorted(e[2] for e in tiles))
+            for taken, tiles in days.items()
+        ]
 
     def terrain(self, area: Area) -> list[str]:
         with self._naming():
@@ -83,6 +77,14 @@ class Catalogue:
             collections=[collection], bbox=area.bounds_deg, **limits, **more
         )
         return search.items_as_dicts()
+
+    @contextmanager
+    def _noting(self, refusals: list[InputError]) -> Iterator[None]:
+        try:
+            with self._naming():
+                yield
+        except InputError as error:
+            refusals.append(error)
 
     @contextmanager
     def _naming(self) -> Iterator[None]:
@@ -100,6 +102,8 @@ class Catalogue:
 
 def _address(item: dict[str, Any], asset: str) -> str:
     """The terrain is listed by its bucket, which is open to anyone."""
+    if asset not in item["assets"]:
+        raise InputError(f"the catalogue's scenes lack the asset {asset}")
     address = str(item["assets"][asset]["href"])
     if address.startswith("s3://"):
         bucket, _, key = address.removeprefix("s3://").partition("/")

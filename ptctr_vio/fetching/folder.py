@@ -14,7 +14,7 @@ from ptctr_vio.files.output import check_free, staged
 
 FILES = "map.tif", "map.mbtiles", "terrain.tif", "CREDITS.txt", "params.yaml"
 PICTURE_M, TERRAIN_M, NO_HEIGHT = 10.0, 30.0, -32767.0
-CLEAR, USABLE, MOST_TRIED = 0.01, 0.2, 12  # Shares of the area that are spoiled; and passes.
+CLEAR, USABLE, MOST_TRIED = 0.01, 0.2, 12  # Shares of the area that are spoiled; and days.
 TERRAIN_CREDIT = (
     "Copernicus WorldDEM-30 © DLR e.V. 2010-2014 and © Airbus Defence and Space GmbH 2014-2018, "
     "provided under COPERNICUS by the European Union and ESA; all rights reserved"
@@ -61,7 +61,8 @@ def _download_clearest(
 ) -> date:
     """Return its day. A pass that cannot be read gives way to the next."""
     failures: list[scenes.Unreadable] = []
-    for each in _clearest_first(passes[:MOST_TRIED], area, failures, say):
+    days = [*dict.fromkeys(each.day for each in passes)][:MOST_TRIED]  # Two collections hold most.
+    for each in _clearest_first([e for e in passes if e.day in days], area, failures, say):
         work.mkdir(parents=True, exist_ok=True)
         try:
             scenes.download(each.pictures, area.grid(PICTURE_M), 0, work / "map.tif")

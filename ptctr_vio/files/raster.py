@@ -36,7 +36,10 @@ def open_raster(path: Path) -> Any:
     except UNREADABLE as error:
         raise InputError(f"{path} is truncated or damaged: {error}") from error
     if dataset.transform.is_identity:
-        raise InputError(f"{path} has no georeference; give it one with gdal_translate or gdalwarp")
+        raise InputError(
+            f"{path} has no georeference: put a world file of six numbers and a .prj beside it, "
+            "or give it one with gdal_translate or gdalwarp"
+        )
     reference_system(dataset)
     return dataset
 
@@ -50,7 +53,8 @@ def reference_system(dataset: Any) -> CRS:
     try:
         crs = CRS.from_wkt(dataset.crs.to_wkt() if dataset.crs else read_text(beside[0], 100_000))
     except CRSError as error:
-        raise InputError(f"the reference system of {path} cannot be read as WKT") from error
+        source = path if dataset.crs else beside[0]
+        raise InputError(f"the reference system in {source} cannot be read as WKT") from error
     if not (crs.is_geographic or crs.is_projected):
         raise InputError(f"{path} has no georeference: its reference system is not of the Earth")
     return crs

@@ -53,8 +53,10 @@ def of_xmp(file: Path) -> Tags | None:
     except (ElementTree.ParseError, DefusedXmlException):
         return None
     tags: Tags = {}
+    groups: dict[Any, Any] = {}  # Editors wrap a group's fields in an rdf:Description.
     for element in elements:
-        group = _MAKERS.fullmatch(element.tag)
+        group = _MAKERS.fullmatch(element.tag) or groups.get(element)
+        groups |= dict.fromkeys(element, group)
         fields = [(each.tag, ",".join(each.itertext())) for each in element] + element.items()
         for name, text in fields:
             if (own := _MAKERS.fullmatch(name)) and (numbers := _numbers(text)):

@@ -1,5 +1,6 @@
 """`ptctr-vio map`, against a catalogue, a bucket and a tile server on the loopback address."""
 
+import copy
 import io
 import json
 import re
@@ -239,3 +240,38 @@ def test_a_cloudy_season_is_refused(server):
 def test_an_absurd_request_is_refused_before_any_is_sent(server, options, message):
     assert message in fetch(server, *options, status=2)
     assert not server.asked
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda item: item["assets"].pop("scl"),
+        lambda item: item["assets"]["visual"].clear(),
+        lambda item: item["assets"]["visual"].update(href="/data/a.tif"),
+        lambda item: item["assets"]["visual"].update(href=item["assets"]["scl"]["href"] + ".gone"),
+        lambda item: item["assets"]["scl"].update(href=item["assets"]["scl"]["href"] + ".gone"),
+        lambda item: item["properties"].update({"eo:cloud_cover": "n/a"}),
+        lambda item: item.pop("assets"),
+    ],
+    ids=["no scl", "no address", "not on the web", "no picture", "no clouds", "odd", "no assets"],
+)
+def test_one_bad_scene_gives_way_to_the_next(server, spoil):
+    items = server.items["sentinel-2-l2a"]
+    items[0]["assets"] = copy.deepcopy(items[1]["assets"])  # It is clear, and the nearest.
+    spoil(items[0])
+    server.trouble = lambda path: 404 * path.endswith(".gone")
+    fetch(server)
+    assert "(2025-06-10)" in (server.folder / "out" / "CREDITS.txt").read_text()
+
+
+def test_the_newer_collection_serves_alone(server):
+    server.items["sentinel-2-c1-l2a"] = server.items.pop("sentinel-2-l2a")
+    fetch(server)
+    check_folder(server.folder / "out")
+
+
+def test_a_day_that_both_collections_hold_counts_once(server, monkeypatch):
+    monkeypatch.setattr("ptctr_vio.fetching.folder.MOST_TRIED", 2)
+    server.items["sentinel-2-c1-l2a"] = server.items["sentinel-2-l2a"]
+    fetch(server)
+    check_folder(server.folder / "out")

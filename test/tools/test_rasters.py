@@ -6,6 +6,8 @@ import socket
 from contextlib import suppress
 
 import numpy as np
+import PIL.Image
+import pyproj
 import pytest
 import rasterio
 import rasterio.shutil
@@ -232,3 +234,47 @@ def test_reported_files_read_as_their_originals(tmp_path, name, layer, original,
     theirs, plain = layer(tmp_path / f"{name}.tif"), layer(MAPS / f"{original}.tif")
     grid = Grid(Fix(*CENTRE), 30.0, 50)
     assert np.abs(theirs.on(grid) - plain.on(grid)).mean() < tolerance
+
+
+def with_world_file(folder, name="map.tif", world="map.tfw", prj="map.prj", mark="."):
+    with rasterio.open(written(folder / "source.tif", "EPSG:32632", "uint8")) as source:
+        PIL.Image.fromarray(source.read(1)).save(folder / name, quality=100)
+        a, b, c, d, e, f = source.transform[:6]
+    lines = "".join(f"{each:.6f}\r\n" for each in (a, d, b, e, c + a / 2, f + e / 2))
+    (folder / world).write_text(lines.replace(".", mark))
+    (folder / prj).write_text(pyproj.CRS("EPSG:32632").to_wkt("WKT1_ESRI"), "utf-8-sig")
+    return folder / name
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        ("map.tif", "map.tfw", "map.prj"),
+        ("MAP.TIF", "MAP.TFW", "MAP.PRJ"),
+        ("map.v2.png", "map.v2.pgw", "map.v2.prj", ","),
+        ("map.jpg", "map.jgw", "map.prj"),
+        ("map.png", "map.wld", "map.prj"),
+    ],
+    ids=lambda files: files[1],
+)
+def test_a_picture_with_a_world_file_and_a_prj(tmp_path, files):
+    check(Brightness(with_world_file(tmp_path, *files)))
+    if files[0] == "map.tif":
+        check(Heights(tmp_path / "map.tif"))
+
+
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("map.prj", None, "put map.prj beside it"),
+        ("map.prj", "Projection UTM\nZone 32\n", "map.prj cannot be read as WKT"),
+        ("map.prj", 'LOCAL_CS["site",UNIT["metre",1]]', "is not of the Earth"),
+        ("map.tfw", "10\n0\n0\n-10\n", "world file of six numbers"),
+    ],
+)
+def test_what_a_world_file_lacks_is_named(tmp_path, name, text, message):
+    path = with_world_file(tmp_path)
+    (tmp_path / name).write_text(text) if text else (tmp_path / name).unlink()
+    with pytest.raises(InputError, match=message):
+        Brightness(path)
