@@ -110,12 +110,9 @@ def _factory(tags: makers.Tags, exif: dict[int, Any], size: tuple[int, int]) -> 
     found = makers.factory_of(tags, sensor, side_mm)
     if not found or abs(min(size) / max(size) - min(sensor) / max(sensor)) > 0.01:
         return None
-    is_central = max(map(abs, found.centre)) < 0.1 and min(found.focals) > PLAUSIBLE_FOCAL[0]
-    return (
-        found
-        if is_central and abs(found.focals[0] / (focal or found.focals[0]) - 1) < 0.2
-        else None
-    )
+    is_sane = max(map(abs, found.centre)) < 0.1 and max(map(abs, found.coefficients)) < 100.0
+    near = max(focal or found.focals[0], PLAUSIBLE_FOCAL[0])
+    return found if is_sane and all(abs(e / near - 1.0) < 0.2 for e in found.focals) else None
 
 
 def _pixel_mm(exif: dict[int, Any]) -> float:

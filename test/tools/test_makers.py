@@ -130,8 +130,10 @@ def test_djis_factory_calibration_is_taken_unless_one_is_stated(tmp_path):
         ({}, {"exif": {0xA405: 160}}),
         ({"DewarpData": "2020-05-01;0,0,0,0,0,0,0,0,0"}, {}),
         ({"DewarpData": DEWARP.replace("0.1", "x")}, {}),
+        ({"DewarpData": DEWARP.replace("0.1", "1e8")}, {}),
+        ({"DewarpData": DEWARP.replace("2810", "28100")}, {}),
     ],
-    ids=["dewarped", "cropped", "another lens", "zeros", "damaged"],
+    ids=["dewarped", "cropped", "another lens", "zeros", "damaged", "wild term", "wild fy"],
 )
 def test_a_factory_calibration_that_is_not_the_pictures_is_ignored(tmp_path, tags, changes):
     assert tagged(tmp_path, body=elements(DewarpData=DEWARP)).factory
