@@ -12,6 +12,8 @@
     require_imu: false
     # A ROS, OpenCV or Kalibr calibration, used in place of camera_info.
     calibration_file: ""
+    # The field of view along the picture's longer side, if nothing calibrates it.
+    fov_deg: 0.0
     # Roll, pitch and yaw about the body's axes that turn the camera away from looking straight down
     # with the top of the image toward the nose.
     camera_mount_deg: [0.0, 0.0, 0.0]
@@ -83,7 +85,7 @@
     state_max_age: 60.0
     # A ground.db that this flight's ground is added to as it goes.
     save_ground: ""
-    # Name of the east-north-up frame.
+    # Name of the east-north-up frame; map follows REP 105.
     world_frame: "odom"
     # Name of the forward-left-up frame.
     body_frame: "base_link"
@@ -118,6 +120,8 @@
     send_position: false
     # Move the autopilot to our position while we refuse its GPS. It needs send_position.
     handover: false
+    # The transmitter's channel that flies on our position while it is high; 0: none.
+    trial_channel: 0
     # How PX4 is sent it.
     px4_message: "hil_gps"
     # A file with MAVLink's signing passphrase or key; empty for no signing.

@@ -42,7 +42,7 @@ def test_without_an_attitude_the_gyro_turns_the_output():
     extrapolator.take_frame(frame)
     for tick in range(-5, 16):
         extrapolator.take_rates(m.RawImu(frame.stamp + tick * TICK, (0, 0, 0.5), (0, 0, 9.8)))
-    state, rates, _ = extrapolator.at(frame.stamp + 15 * TICK)
+    state, rates, *_ = extrapolator.at(frame.stamp + 15 * TICK)
     assert rates == pytest.approx((0.0, 0.0, 0.4))
     assert turn_between(frame.world_from_body, state.world_from_body)[2] == pytest.approx(0.2, 0.02)
 

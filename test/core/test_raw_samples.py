@@ -247,5 +247,5 @@ def test_a_real_multicopters_samples_halve_the_error_of_coasting():
 
 
 def test_a_start_in_flight_that_goes_blind_at_once_finds_its_scale():
-    outcome = fly(blind(corner(), 0.7, 4.0))
-    assert not named(outcome) and np.abs(outcome.errors[-1] - outcome.errors[40]) < 5.0
+    outcome = fly(altered(blind(corner(), 0.7, 4.0), m.Gps, lambda _: None, 4.0, 8.0))
+    assert not named(outcome) and np.abs(outcome.errors[:24]).max() < 10.0

@@ -66,6 +66,15 @@ def test_a_slow_drag_of_gps_is_exposed():
     assert result.errors_m[-1] < 0.3 * forgetful.errors_m[-1] and result.nees[-1] < 11.8
 
 
+def test_known_ground_bears_the_camera_out_against_a_drag(flight, tmp_path):
+    known = saved(outcome(flight).run, tmp_path)
+    samples = [e for e in spoofed(flight, lambda t: 3j * max(t - 22, 0)) if seconds(e) < 33]
+    alone, witnessed = (
+        flown_late(samples, LocalizerSettings(known_ground=str(each)), 1)[0] for each in ("", known)
+    )
+    assert alone.is_gps_distrusted and not alone.is_gps_refused and witnessed.is_gps_refused
+
+
 def test_ground_is_taken_back_with_the_gps_that_placed_it(flight):
     def places(lie):
         samples = [each for each in spoofed(flight, lie) if seconds(each) < 33]

@@ -177,8 +177,7 @@ class Supervisor:
         if (state := self.state_at(answer.stamp)) and Map.was_fused(state):
             self._witnesses.hear_place(self._monitor, answer.stamp, 0)
         elif state and answer.recognitions and Recognised.was_fused(state):
-            seen_at = max(each.stamp for each in answer.recognitions)
-            self._witnesses.hear_place(self._monitor, answer.stamp, seen_at)
+            self._witnesses.hear_ground(self._monitor, state, answer.recognitions)
 
     def take_gps_drifts(self) -> list[GpsDrift]:
         """A GPS that was dropped early or unproven may have lied from the start."""

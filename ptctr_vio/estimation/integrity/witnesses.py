@@ -12,10 +12,12 @@ from ptctr_vio.estimation.fusion.camera.keyframes import Camera
 from ptctr_vio.estimation.fusion.inertial.source import Inertial
 from ptctr_vio.estimation.fusion.sources.air_data import Airspeed
 from ptctr_vio.estimation.fusion.sources.gps import Gps
+from ptctr_vio.estimation.fusion.sources.recognition import pose_of
 from ptctr_vio.estimation.fusion.state import State
 from ptctr_vio.estimation.integrity import causes
 from ptctr_vio.estimation.integrity.monitor import Monitor
 from ptctr_vio.estimation.integrity.trust import AGREEING_SIGMAS, FASTEST_GROUND_MPS
+from ptctr_vio.places.camera_pose import Recognition
 
 EARLIER = 5 * SECOND  # Before it shows, the ground may have begun to move.
 DECK_MPS = 10.0  # One sigma of the speed of what an aircraft starts from.
@@ -84,6 +86,13 @@ class Witnesses:
         gps = monitor.gps
         if gps.is_disputed and known_since < gps.onset < stamp and abs(gps.last.value) > CLEAR_M:
             monitor.settle_against_gps()
+
+    def hear_ground(self, monitor: Monitor, state: State, found: tuple[Recognition, ...]) -> None:
+        """Another flight's ground was seen before, whatever its clock said."""
+        now = pose_of(state)
+        for pose, stamp in ((each.pose, each.stamp) for each in found):
+            if (step := now.step_to(pose)) is not None and abs(step) < 0.5 * CLEAR_M:
+                self.hear_place(monitor, state.frame.stamp, stamp * now.shares_frame(pose))
 
     @staticmethod
     def suspects(monitor: Monitor) -> dict[str, str]:
