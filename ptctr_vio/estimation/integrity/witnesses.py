@@ -88,11 +88,16 @@ class Witnesses:
             monitor.settle_against_gps()
 
     def hear_ground(self, monitor: Monitor, state: State, found: tuple[Recognition, ...]) -> None:
-        """Another flight's ground was seen before, whatever its clock said."""
+        """It must be far nearer the camera's track than GPS's, and sure enough to tell them apart.
+
+        Another flight's ground was seen before the dispute, whatever its clock said.
+        """
         now = pose_of(state)
-        for pose, stamp in ((each.pose, each.stamp) for each in found):
-            if (step := now.step_to(pose)) is not None and abs(step) < 0.5 * CLEAR_M:
-                self.hear_place(monitor, state.frame.stamp, stamp * now.shares_frame(pose))
+        for each in found:
+            step, is_own = now.step_to(each.pose), now.shares_frame(each.pose)
+            doubt_m = max(abs(step or 0j), each.pose.sigma_m(not is_own))
+            if step is not None and abs(monitor.gps.last.value - step) > 3.0 * doubt_m:
+                self.hear_place(monitor, state.frame.stamp, each.stamp * is_own)
 
     @staticmethod
     def suspects(monitor: Monitor) -> dict[str, str]:
