@@ -7,7 +7,7 @@ import numpy as np
 
 from ptctr_vio.core.measurements import Floats, RawImu
 from ptctr_vio.core.motion import GRAVITY
-from ptctr_vio.core.rotations import Vector, as_matrix, levelled, nose, unit, upright
+from ptctr_vio.core.rotations import Vector, as_matrix, levelled, nose, turn_between, unit, upright
 from ptctr_vio.estimation.fusion import layout as at
 from ptctr_vio.estimation.fusion.attitude import carrier
 from ptctr_vio.estimation.fusion.attitude.carrier import UNSEEN_TILT, Carrier
@@ -103,9 +103,8 @@ class Inertial(Source):
         if state.earlier.body.is_own and state.frame.body.is_own and Attitude.is_trusted(state):
             unreported, self.sigmas, is_outvoted = checks.against_report(state, turn)
             self.is_outvoted |= is_outvoted
-        elif not state.seen and state[Standstill].is_resting(state):  # The rates are the bias.
-            rows = np.eye(3, len(state.x), at.GYRO_BIAS.start)
-            state.x.correct_jointly(turn @ as_matrix(state.body) / state.dt, rows, AT_REST)
+        if not state.seen and state[Standstill].is_resting(state):
+            _take_rates_as_bias(state, turn, unreported < inf)
         is_tied = state.seen and carrier.is_fixed(state)
         if is_tied and (misfit := checks.tie_camera(state, self.turn, turn, unreported)):
             # Where the report sides with the gyro, a moderate misfit is the creep of the tracks.
@@ -176,6 +175,18 @@ class Inertial(Source):
         self.shares = self.shares.copy()
         self.shares[which] *= 1.0 + NOISE_GAIN * (min(misfit.sigmas, 2.0 * FAR) ** 2 / 3.0 - 1.0)
         return misfit.sigmas
+
+
+def _take_rates_as_bias(state: State, turn: Floats, is_reported: bool) -> None:
+    """Unless it is reported to turn. A heading that aligned may have taught a wrong bias."""
+    x, rates = state.x, turn @ as_matrix(state.body) / state.dt
+    if is_reported:
+        yawed = turn_between(state.earlier.body.world_from_body, state.frame.body.world_from_body)
+        misfit = Misfit().then(rates, x.covariance[at.GYRO_BIAS, at.GYRO_BIAS] + AT_REST)
+        if not misfit.run or (yawed[2] / state.dt) ** 2 > AT_REST[2, 2]:
+            return
+        x.add_noise(at.GYRO_BIAS, np.diag(rates**2))
+    x.correct_jointly(rates, np.eye(3, len(x), at.GYRO_BIAS.start), AT_REST)
 
 
 def _least_share(now: Samples) -> float:
