@@ -88,6 +88,12 @@ class Discovery:
             truth == self.chosen.get("gps") or "_position/" in truth.topic
         )
 
+    @property
+    def fixes(self) -> Channel | None:
+        """The best latitudes and longitudes that the bag has, whether they are used or not."""
+        known = self.chosen.get("ground_truth"), self.chosen.get("gps"), *self._by_name("gps")
+        return next((each for each in known if each and each.type == topics.FIX), None)
+
     def add_pictures(self, needed_for: str) -> None:
         """Places are recognised in them, even where the bag has landmarks."""
         (self._need if needed_for else self._want)("image")

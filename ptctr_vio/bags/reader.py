@@ -14,6 +14,7 @@ from ptctr_vio.files.output import temporary_folder
 from ptctr_vio.files.text import read_yaml
 
 FILE_NAME = re.compile(r".*\.(mcap|db3|bag)(\.zstd|\.active)?")
+SIMULATED = "simulated_by"  # A key of the metadata's custom data.
 _KINDS: dict[bytes, type[Storage]] = {
     mcap.MAGIC: mcap.Mcap,
     sqlite.MAGIC: sqlite.Sqlite,
@@ -26,6 +27,7 @@ class Bag:
         self.path = path
         self._notes: list[str] = []
         self._declared: int | None = None
+        self.is_simulated = False
         self._files: list[Storage] = []
         for index, file in enumerate(self._list_files()):
             if storage := _open(file, scratch / str(index)):
@@ -87,6 +89,7 @@ class Bag:
         try:
             metadata = read_yaml(path)["rosbag2_bagfile_information"]
             self._declared = int(metadata["message_count"])
+            self.is_simulated = SIMULATED in (metadata.get("custom_data") or ())
             listed = [Path(str(each)).name for each in metadata["relative_file_paths"]]
         except (InputError, KeyError, TypeError, ValueError):
             self._notes.append("metadata.yaml cannot be read, and was ignored")

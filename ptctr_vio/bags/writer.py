@@ -8,7 +8,7 @@ from typing import Any
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 from ptctr_vio.bags.classes import CURRENT, BagClasses, typestore
-from ptctr_vio.bags.reader import FILE_NAME
+from ptctr_vio.bags.reader import FILE_NAME, SIMULATED
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.measurements import Stamped
 from ptctr_vio.files.output import staged
@@ -44,7 +44,12 @@ class BagWriter(Writer):
             os.fsync(file.bio.fileno())
 
 
-def write_bag(path: Path, samples: Iterable[tuple[int, Stamped]], overwrite: bool = False) -> int:
+def write_bag(
+    path: Path,
+    samples: Iterable[tuple[int, Stamped]],
+    overwrite: bool = False,
+    is_simulated: bool = False,
+) -> int:
     """Write a bag folder, or a bare file if ``path`` ends in .mcap. Return the message count."""
     path = path.resolve()
     if path.suffix == ".db3":
@@ -61,6 +66,8 @@ def write_bag(path: Path, samples: Iterable[tuple[int, Stamped]], overwrite: boo
     with staged(path.parent, [path.name], overwrite) as scratch:
         folder = scratch / (".folder" if path.suffix == ".mcap" else path.name)
         with BagWriter(folder) as writer:
+            if is_simulated:
+                writer.set_custom_data(SIMULATED, "ptctr_vio")
             for arrival, sample in samples:
                 writer.add(arrival, sample)
                 count += 1

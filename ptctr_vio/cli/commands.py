@@ -4,6 +4,7 @@ import json
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
+from math import isinf
 from typing import Any
 
 from ptctr_vio.cli import onboard
@@ -42,7 +43,7 @@ def _record(arguments: Namespace) -> int:
     folder = arguments.out.with_name(f"{arguments.out.stem}-maps")
     names = [*own_map.FILES.values(), "params.yaml"] if flight.scenario.map.pixel_m else []
     check_free(folder, names, arguments.overwrite)
-    count = write_bag(arguments.out, flight.with_progress(), arguments.overwrite)
+    count = write_bag(arguments.out, flight.with_progress(), arguments.overwrite, is_simulated=True)
     print(f"Wrote {count:,} messages, {flight.duration_s:,.0f} s of flight, to {arguments.out}")
     if names:
         with staged(folder, names, arguments.overwrite) as scratch:
@@ -108,7 +109,8 @@ def _replay(arguments: Namespace) -> int:
     inputs = {"--truth": arguments.truth, "known_ground": parameters.localizer.known_ground}
     check_spared(arguments.out, **inputs)
     check_free(arguments.out, FILES, arguments.overwrite)
-    run = Run(arguments.bag.resolve().name)
+    run = Run(arguments.bag.resolve().name, command=_replay_command(arguments))
+    run.truth_name = f"the file {arguments.truth.name}" if arguments.truth else ""
     for truth in read_tum(arguments.truth) if arguments.truth else ():
         run.add_truth(truth)
     with open_bag(arguments.bag) as bag:
@@ -116,6 +118,13 @@ def _replay(arguments: Namespace) -> int:
     summary = write_results(run, arguments.out, arguments.overwrite)
     print(printable(closing_lines(summary, arguments.out)))
     return 0 if run.is_complete else INTERRUPTED
+
+
+def _replay_command(arguments: Namespace) -> list[str]:
+    words = ["replay", arguments.bag, *(f"--remap={each}" for each in arguments.remap)]
+    if arguments.gps_s is not None:
+        words += ["--use-gps"] if isinf(arguments.gps_s) else [f"--deny-gps={arguments.gps_s:g}"]
+    return list(map(str, words + ["--truth", arguments.truth] * bool(arguments.truth)))
 
 
 def _trials(arguments: Namespace) -> int:

@@ -306,4 +306,5 @@ class Estimate:
     place: Place | None  # On the Earth, once that is known.
     map_fix: Fix | None = None  # Where the map has put a picture since the last frame.
     gyro_bias: tuple[float, ...] = (0.0, 0.0, 0.0)
-    rejected: Sequence[int] = ()  # The ids of the landmarks that did not fit the step.
+    rejected: Sequence[int] = ()  # The ids of the landmarks that did not fit the step,
+    used: Sequence[int] = ()  # and of those that made it.

@@ -12,7 +12,7 @@ from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import BadMessage
 
 S = TypeVar("S", bound=m.Stamped)
-MOST_STILLS, MOST_LANDMARKS = 800, 300
+MOST_STILLS, MOST_BYTES, MOST_LANDMARKS = 800, 5_500_000, 300
 WIDTH, QUALITY = 400, 50
 WAITING, WAITING_BYTES = 600, 200_000_000  # Of what has come, until its frame is estimated.
 SAME = m.SECOND // 4  # A live localizer's frames may be stamped with an offset that is not known.
@@ -22,14 +22,17 @@ class Still(NamedTuple):
     frame: int
     jpeg: bytes  # Empty where the run had no pictures.
     size: tuple[int, int]
-    kept: np.ndarray  # Rows of a column and a row, in that size.
-    rejected: np.ndarray
+    points: dict[str, np.ndarray]  # Used, rejected and unused: rows of a column and a row.
+
+    @property
+    def weight(self) -> int:
+        return len(self.jpeg) + sum(each.nbytes for each in self.points.values())
 
 
 class Film:
     def __init__(self) -> None:
         self.stills: list[Still] = []
-        self.camera_offset, self._every = 0, 1
+        self.camera_offset, self._every, self._bytes = 0, 1, 0
         self._pictures: deque[m.Picture] = deque()
         self._landmarks: deque[m.Landmarks] = deque(maxlen=WAITING)
         self._size = 640, 480
@@ -51,9 +54,11 @@ class Film:
         if frame % self._every or not (picture or landmarks):
             return
         self.stills.append(self._still(frame, picture, landmarks, estimate))
-        if len(self.stills) > MOST_STILLS:
+        self._bytes += self.stills[-1].weight
+        if len(self.stills) > MOST_STILLS or self._bytes > MOST_BYTES:
             self._every *= 2
             self.stills = [each for each in self.stills if each.frame % self._every == 0]
+            self._bytes = sum(each.weight for each in self.stills)
 
     def _still(
         self,
@@ -77,8 +82,9 @@ class Film:
         points = (
             (shrink * np.column_stack([pixels.real, pixels.imag])[shown]).round().astype(np.int16)
         )
-        is_rejected = np.isin(ids[shown], estimate.rejected)
-        return Still(frame, jpeg, size, points[~is_rejected], points[is_rejected])
+        used, rejected = (np.isin(ids[shown], each) for each in (estimate.used, estimate.rejected))
+        kinds = {"used": used, "rejected": rejected, "unused": ~(used | rejected)}
+        return Still(frame, jpeg, size, {name: points[each] for name, each in kinds.items()})
 
 
 def _at(waiting: deque[S], stamp: int) -> S | None:

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ptctr_vio.core.geodesy import Fix, offsets
 from ptctr_vio.core.measurements import SECOND, THREE_SIGMA, Floats, Points
-from ptctr_vio.evaluation.run import POSE, SOURCES, STATUSES, Run
+from ptctr_vio.evaluation.run import SOURCES, STATUSES, Rows, Run
+from ptctr_vio.evaluation.spans import gps_use
 
 SEGMENTS_M = (10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6)
-GPS_GAP = 3 * SECOND  # GPS that is silent for longer than this at the end has ended.
+FIX_SIGMA_M = 3.0  # Of a receiver's own error, east and north.
 TRUTH_MARGIN = SECOND // 10  # How far beyond its ends the truth is extrapolated.
 
 
@@ -25,6 +27,8 @@ class Errors:
     sigma: Points  # The stated sigmas in those directions.
     normalised_squares: Floats
     flown_m: Floats
+    counts: np.ndarray  # Those without GPS; or all, where there are none such.
+    is_agreement: bool  # The truth is the GPS that was followed.
 
 
 def positions(table: np.ndarray) -> Points:
@@ -38,9 +42,13 @@ def normalised_squares(error: Points, east: Floats, north: Floats, both: Floats)
 
 
 def compare(run: Run) -> Errors | None:
-    frames, poses = _truth_at_frames(run)
+    (frames, poses), gps = _at_frames(run.truth, run.frames.stamps), gps_use(run)
+    if run.truth_is_gps:
+        frames, poses = (each[~gps.is_refused[frames]] for each in (frames, poses))
     if len(frames) == 0:
         return None
+    counts = gps.is_absent[frames]
+    is_agreement = run.truth_is_gps and not (counts.any() and _is_withheld(run, frames[counts]))
     table, truth = run.frames.table[frames], poses[:, 0] + 1j * poses[:, 1]
     error = positions(table) - truth
     heading = np.exp(1j * np.angle(np.gradient(truth) if len(truth) > 1 else truth))
@@ -58,7 +66,18 @@ def compare(run: Run) -> Errors | None:
         np.sqrt(along.clip(0.0)) + 1j * np.sqrt((ee + nn - along).clip(0.0)),
         normalised_squares(error, ee, nn, en),
         np.concatenate([[0.0], np.cumsum(np.abs(np.diff(truth)) * is_step)]),
+        counts if counts.any() and not is_agreement else np.ones(len(frames), bool),
+        is_agreement,
     )
+
+
+def place_errors(run: Run) -> Points:
+    """Of each frame's latitude and longitude against the bag's, with no shift; or NaN."""
+    table, errors = run.frames.table, np.full(len(run.frames), np.nan, complex)
+    frames, fixes = _at_frames(run.fixes, run.frames.stamps)
+    places = table["latitude_deg"][frames], table["longitude_deg"][frames]
+    errors[frames] = offsets(Fix(*fixes.T), *places)
+    return errors
 
 
 def summarise(run: Run, errors: Errors | None) -> dict[str, Any]:
@@ -79,17 +98,17 @@ def summarise(run: Run, errors: Errors | None) -> dict[str, Any]:
         "median_solve_us": float(np.median(solved["solve_us"])) if len(solved) else 0.0,
     }
     summary |= {"sources": _sources(run), "hints": run.hints}
-    fused, _ = run.frames_with("gps")
-    is_unaided = _is_unaided(stamps, fused)
-    if len(fused):
-        ended_s = float(stamps[fused[-1]] - stamps[0]) / SECOND
-        summary["gps_ended_s"] = ended_s if is_unaided[-1] else None
+    summary |= {"simulated": run.is_simulated, "truth": run.truth_name}
+    gps = gps_use(run)
+    if len(gps.aided):
+        summary["gps_ended_s"] = run.seconds.item(gps.aided[-1]) if gps.is_absent[-1] else None
     if errors is not None:
-        summary |= _accuracy(run, errors, fused, is_unaided)
+        summary |= _accuracy(run, errors)
+    summary |= _place_accuracy(run)
     warnings = run.warnings + run.facts.get("warnings", [])
-    if len(run.truth) and errors is None:
+    if len(run.truth) and errors is None and not gps.lies:
         warnings.append("the truth's stamps do not overlap the frames', so it was not used")
-    elif errors is not None and len(errors.frames) < 0.95 * len(table):
+    elif errors is not None and len(errors.frames) < 0.95 * np.sum(~gps.is_refused):
         covered = f"{len(errors.frames)} of the {len(table)} frames"
         warnings.append(f"the truth covers only {covered}, and so do the errors")
     if not is_step.all():
@@ -99,35 +118,20 @@ def summarise(run: Run, errors: Errors | None) -> dict[str, Any]:
     return summary | run.facts | {"warnings": warnings}
 
 
-def _is_unaided(stamps: np.ndarray, fused: np.ndarray) -> np.ndarray:
-    """The frames in each gap of GPS, from the last fix before it."""
-    if len(fused) == 0:
-        return np.ones(len(stamps), bool)
-    longest = max(GPS_GAP, 1.5 * np.median(np.diff(stamps[fused])) if len(fused) > 1 else 0.0)
-    is_gap = np.diff(stamps[fused], prepend=stamps[0], append=stamps[-1]) > longest
-    return is_gap[np.searchsorted(fused, np.arange(len(stamps)), "right")]
-
-
-def _accuracy(
-    run: Run, errors: Errors, fused: np.ndarray, is_unaided: np.ndarray
-) -> dict[str, Any]:
-    """Agreement with fixes that were fused is no accuracy, so their frames are left out of it."""
-    stamps, counts = run.frames.stamps, is_unaided[errors.frames]
-    after = int(
-        np.searchsorted(errors.frames, fused[-1] if len(fused) else 0).clip(0, len(counts) - 1)
-    )
-    is_agreement = run.truth_is_gps and not (counts.any() and _is_withheld(run, fused, is_unaided))
-    counts = counts if run.truth_is_gps and not is_agreement else np.ones(len(counts), bool)
+def _accuracy(run: Run, errors: Errors) -> dict[str, Any]:
+    gps, counts = gps_use(run), errors.counts
+    after = min(int(np.searchsorted(errors.frames, gps.aided.max(initial=0))), len(counts) - 1)
     size, squares = np.abs(errors.error), errors.normalised_squares
     unaided_m = float(errors.flown_m[-1] - errors.flown_m[after])
     way = errors.truth - errors.truth[0]
-    has_drift = unaided_m > 1.0 and bool(is_unaided[-1])
+    has_drift = unaided_m > 1.0 and bool(gps.is_absent[-1])
     return {
         "frames_with_truth": int(counts.sum()),
-        "truth_ended_s": float(stamps[errors.frames[-1]] - stamps[0]) / SECOND,
+        "truth_ended_s": run.seconds.item(errors.frames[-1]),
+        "errors_are_without_gps": bool(gps.is_absent[errors.frames[counts]].all()),
         "distance_m": float(errors.flown_m[-1]),
         "distance_without_gps_m": unaided_m if has_drift else 0.0,
-        "errors_are_agreement": bool(is_agreement),
+        "errors_are_agreement": bool(errors.is_agreement),
         "truth_is_gps": run.truth_is_gps,
         "final_error_m": float(size[-1]),
         "max_error_m": float(size[counts].max()),
@@ -142,14 +146,28 @@ def _accuracy(
     }
 
 
-def _is_withheld(run: Run, fused: np.ndarray, is_unaided: np.ndarray) -> bool:
-    """Some of the truth's own samples lie in a gap of the fixes that were fused."""
-    stamps, truths = run.frames.stamps, run.truth.stamps
+def _place_accuracy(run: Run) -> dict[str, float]:
+    errors = place_errors(run)
+    counts = np.isfinite(errors) & ~gps_use(run).is_refused
+    if not counts.any():
+        return {}
+    table, errors = run.frames.table[counts], errors[counts]
+    east, north = (table[f"place_var_{name}"] + FIX_SIGMA_M**2 for name in ("east", "north"))
+    squares = normalised_squares(errors, east, north, table["place_cov_east_north"])
+    return {
+        "place_median_error_m": float(np.median(np.abs(errors))),
+        "place_max_error_m": float(np.abs(errors).max()),
+        "place_share_within_3_sigma": float(np.mean(squares <= THREE_SIGMA)),
+    }
+
+
+def _is_withheld(run: Run, unaided: np.ndarray) -> bool:
+    """Some of the truth's own samples lie in these frames, and well after the last fix."""
+    stamps, truths, aided = run.frames.stamps, run.truth.stamps, gps_use(run).aided
     truths = truths[(truths >= stamps[0]) & (truths <= stamps[-1])]
     frames = (np.searchsorted(stamps, truths, "right") - 1).clip(0)
-    fixes = np.append(-np.inf, stamps[fused])
-    since = truths - fixes[np.searchsorted(fused, frames, "right")]
-    return bool(np.any(is_unaided[frames] & (since > SECOND)))
+    since = truths - np.append(-np.inf, stamps[aided])[np.searchsorted(aided, frames, "right")]
+    return bool(np.any(np.isin(frames, unaided) & (since > SECOND)))
 
 
 def _sources(run: Run) -> dict[str, dict[str, Any]]:
@@ -175,13 +193,6 @@ def _longest_refusal_s(stamps: np.ndarray, fused: np.ndarray, refused: np.ndarra
     return float((stamps[refused] - stamps[first]).max(initial=0)) / SECOND
 
 
-def coasting_spans(run: Run) -> list[tuple[int, int]]:
-    """The last frame before each span without vision, and the span's own last frame."""
-    coasting = run.frames.table["status"] >= STATUSES.index("coast")
-    edges = np.flatnonzero(np.diff(np.concatenate([[False], coasting, [False]]))) - 1
-    return list(zip(edges[::2].clip(0).tolist(), edges[1::2].tolist(), strict=True))
-
-
 def _segments(flown: Floats, error: Points) -> list[dict[str, float]]:
     """The error gained over every stretch of each length, as a share of that stretch."""
     rows = []
@@ -197,12 +208,16 @@ def _segments(flown: Floats, error: Points) -> list[dict[str, float]]:
     return rows
 
 
-def _truth_at_frames(run: Run) -> tuple[np.ndarray, Floats]:
-    if len(run.truth) == 0:
-        return np.empty(0, int), np.empty((0, len(POSE)))
-    times, first = np.unique(run.truth.stamps, return_index=True)
-    poses = run.truth.table.view(float).reshape(-1, len(POSE))[first]
-    stamps = run.frames.stamps
+def _at_frames(rows: Rows, stamps: np.ndarray) -> tuple[np.ndarray, Floats]:
+    """The frames that poses or fixes cover, and their values there."""
+    names = rows.table.dtype.names or ()
+    poses = rows.table.view(float).reshape(-1, len(names))
+    if len(rows) == 0:
+        return np.empty(0, int), poses
+    times, first = np.unique(rows.stamps, return_index=True)
+    poses = poses[first]
+    if "longitude_deg" in names:
+        poses[:, 1] = np.unwrap(poses[:, 1], period=360.0)
     after = np.searchsorted(times, stamps).clip(min(1, len(times) - 1), len(times) - 1)
     before = (after - 1).clip(0)
     gap = (times[after] - times[before]).clip(1)

@@ -30,13 +30,11 @@ class Offline:
         try:
             for sample in samples:
                 self._show(sample)
-                if isinstance(sample, m.Truth):
-                    run.add_truth(sample)
-                elif isinstance(sample, m.PhotoName):
+                if isinstance(sample, m.PhotoName):
                     run.photos[sample.stamp + localizer.camera_offset] = sample.name
                 elif isinstance(sample, m.Picture):
                     self._see(sample)
-                else:
+                elif not isinstance(sample, m.Truth | m.WithheldGps):
                     run.add_estimates(localizer.push(sample))
             run.add_estimates(localizer.finish())
         except KeyboardInterrupt:
@@ -65,7 +63,7 @@ class Offline:
     def _show(self, sample: m.Stamped) -> None:
         if self._run.film is not None:
             self._run.film.camera_offset = self.localizer.camera_offset
-            self._run.film.hear(sample)
+        self._run.hear(sample)
 
 
 class AtOnce:

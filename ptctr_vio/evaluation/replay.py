@@ -20,7 +20,7 @@ from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.evaluation.film import Film
 from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.messages.decode import decoder, mount
+from ptctr_vio.messages.decode import decoder, gps, mount
 from ptctr_vio.messages.pictures import PictureDecoder
 from ptctr_vio.messages.topics import TYPES
 from ptctr_vio.messages.truth import TruthDecoder
@@ -55,10 +55,16 @@ def replay(
     if not tracks and parameters.tracker != TrackerSettings():
         run.hints.append(TRACKED_HINT)
     run.film = Film()
-    offline, gps = Offline(run, parameters, tracks), _GpsTap(run, gps_s or 0.0)
-    offline.fly(filter(gps.lets_through, measurements(bag, found, offline.localizer.log)))
-    run.truth_is_gps = gps_s is not None and (found.truth_is_gps or gps.is_copied_by_truth())
-    run.facts["topics"] = {role: channel.topic for role, channel in found.chosen.items()}
+    run.facts["topics"] = topics = {role: channel.topic for role, channel in found.chosen.items()}
+    if fixes := found.fixes:
+        found.chosen[m.WithheldGps.topic] = fixes
+    offline, tap = Offline(run, parameters, tracks), _GpsTap(run, gps_s)
+    offline.fly(filter(tap.lets_through, measurements(bag, found, offline.localizer.log)))
+    run.truth_is_gps = gps_s is not None and (found.truth_is_gps or tap.is_copied_by_truth())
+    run.is_simulated = bag.is_simulated
+    if "ground_truth" in topics:
+        is_gps = run.truth_is_gps or tap.is_copied_by_truth()
+        run.truth_name = "the drone's own GPS" if is_gps else f"the bag's {topics['ground_truth']}"
     run.warnings += bag.warnings() + found.warnings
     run.hints += found.hints
 
@@ -92,19 +98,20 @@ def _with_mount(parameters: Parameters, bag: Bag, channel: Channel | None) -> Pa
 class _GpsTap:
     """Turns GPS off in time, and notices a truth that is only GPS under another name."""
 
-    def __init__(self, run: Run, open_s: float) -> None:
-        self._run, self._open_s = run, open_s
+    def __init__(self, run: Run, open_s: float | None) -> None:
+        self._run, self._open_s = run, open_s or 0.0
+        self._kind = m.WithheldGps if open_s is None else m.Gps  # Which the truth may copy.
         self._latest: dict[type, Any] = {}
         self._anchor: Anchor | None = None
         self._compared = self._copied = 0
 
     def lets_through(self, sample: m.Stamped) -> bool:
-        if not isinstance(sample, (m.Gps, m.Truth)):
+        if type(sample) not in (self._kind, m.Truth):
             return True
         self._latest[type(sample)] = sample
         if len(self._latest) == 2 and len({each.stamp for each in self._latest.values()}) == 1:
-            self._compare(self._latest[m.Gps], self._latest[m.Truth])
-        if isinstance(sample, m.Truth) or len(self._run.frames) == 0:
+            self._compare(self._latest[self._kind], self._latest[m.Truth])
+        if type(sample) is not m.Gps or len(self._run.frames) == 0:
             return True
         return (sample.stamp - int(self._run.frames.stamps[0])) / m.SECOND <= self._open_s
 
@@ -123,7 +130,11 @@ class _GpsTap:
 def measurements(bag: Bag, found: Discovery, log: InputLog) -> Iterator[m.Stamped]:
     """The chosen topics' messages, decoded. One that cannot be read is counted in ``log``."""
     pictures, decoders = PictureDecoder(), dict[Channel, dict[str, Callable[[Any], Any]]]()
-    special: dict[str, Callable[[Any], Any]] = {"ground_truth": TruthDecoder(), "image": pictures}
+    special: dict[str, Callable[[Any], Any]] = {
+        "ground_truth": TruthDecoder(),
+        "image": pictures,
+        m.WithheldGps.topic: lambda message: m.WithheldGps(**vars(gps(message))),
+    }
     for role, channel in found.chosen.items():
         decoders.setdefault(channel, {})[role] = special.get(role) or decoder(role, channel.type)
     if info := found.chosen.get("camera_info"):  # It may come once, and long after the start.

@@ -8,12 +8,14 @@ from typing import Any
 
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.signals import Deadline, OutOfTime
+from ptctr_vio.evaluation.advice import advice, command_with
+from ptctr_vio.evaluation.events import events
 from ptctr_vio.evaluation.geojson import write_geojson
 from ptctr_vio.evaluation.learned import parameter_file
-from ptctr_vio.evaluation.metrics import compare, summarise
+from ptctr_vio.evaluation.metrics import Errors, compare, positions, summarise
 from ptctr_vio.evaluation.run import COLUMNS, POSE, SOURCES, STATUSES, Run
 from ptctr_vio.evaluation.tum import stamp_text, write_tum
-from ptctr_vio.evaluation.verdict import verdict
+from ptctr_vio.evaluation.verdict import caveats, troubles, verdict
 from ptctr_vio.files.output import staged
 
 FILES = (
@@ -25,6 +27,7 @@ FILES = (
     "plot.png",
     "report.html",
     "track.geojson",
+    "scored_truth.tum",
     "summary.json",
 )
 NO_REPORT = "the report and its plot were left out, so as to end soon after Ctrl-C"
@@ -39,11 +42,15 @@ def write_results(
         raise InputError("\n  ".join(["no frame was estimated", *_reasons(run)]))
     errors = compare(run)
     summary = summarise(run, errors)
+    summary["advice"] = advice(summary, is_card=bool(run.photos))
+    summary["events"] = events(run, errors, summary)
+    summary["next_command"] = command_with(run.command, folder)
     stamps, table = run.frames.stamps, run.frames.table
     with staged(folder, FILES, overwrite) as scratch:
         write_tum(scratch / "estimate.tum", stamps, table[list(POSE)])
         if errors is not None:
             write_tum(scratch / "ground_truth.tum", stamps[errors.frames], errors.truth_poses)
+            _write_scored(scratch / "scored_truth.tum", run, errors)
         _write_csv(scratch / "estimate.csv", run)
         learned = parameter_file(run.stated, summary.get("learned", {}))
         (scratch / "learned.yaml").write_text(learned, encoding="utf-8")
@@ -72,12 +79,26 @@ def check_spared(folder: Path, **inputs: Path | str | None) -> None:
 
 
 def closing_lines(summary: dict[str, Any], folder: Path) -> str:
-    lines = [*verdict(summary), *(f"Warning: {warning}" for warning in summary["warnings"])]
+    lines = [*verdict(summary), *caveats(summary)]
+    lines += [f"Trouble: {each}" for each in troubles(summary)]
+    cure = f"learned.yaml puts that right: {summary['next_command']}"
+    lines += [cure if summary["advice"] else "No setting needs changing."]
+    lines += [f"Warning: {warning}" for warning in summary["warnings"]]
     faults = sorted(summary.get("faults", []), key=lambda each: -each["count"])
     lines += [f"Counted {line}" for line in _fault_lines(faults[:5])]
     lines += [f"Hint: {hint}" for hint in summary["hints"]]
     report = f"; open {folder / 'report.html'}" * (NO_REPORT not in summary["warnings"])
     return "\n".join([*lines, f"Results are in {folder}{report}"])
+
+
+def _write_scored(path: Path, run: Run, errors: Errors) -> None:
+    """The truth as the figures have it: shifted onto the estimate, in the frames that count."""
+    poses, shifted = (
+        errors.truth_poses.copy(),
+        positions(run.frames.table)[errors.frames] - errors.error,
+    )
+    poses[:, 0], poses[:, 1] = shifted.real, shifted.imag
+    write_tum(path, run.frames.stamps[errors.frames][errors.counts], poses[errors.counts])
 
 
 def _write_csv(path: Path, run: Run) -> None:

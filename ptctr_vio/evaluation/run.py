@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ptctr_vio.configuration.parameters import Sections
-from ptctr_vio.core.measurements import SECOND, Estimate, Truth
+from ptctr_vio.core.measurements import SECOND, Estimate, Floats, Gps, Stamped, Truth, WithheldGps
 from ptctr_vio.evaluation.film import Film
 from ptctr_vio.places.ground.atlas import Atlas
 
@@ -82,6 +82,8 @@ class Run:
     source: str
     frames: Rows = field(default_factory=lambda: Rows(COLUMNS))
     truth: Rows = field(default_factory=lambda: Rows(POSE))
+    fixes: Rows = field(default_factory=lambda: Rows(("latitude_deg", "longitude_deg")))  # A bag's.
+    given_gps: Rows = field(default_factory=lambda: Rows(()))  # When the estimator got a fix.
     facts: dict[str, Any] = field(default_factory=dict)  # Inputs, faults, topics and settings.
     warnings: list[str] = field(default_factory=list)
     hints: list[str] = field(default_factory=list)
@@ -91,6 +93,25 @@ class Run:
     photos: dict[int, str] = field(default_factory=dict)  # A card's names, by their stamps.
     is_complete: bool = True
     truth_is_gps: bool = False  # The truth is made of the fixes that the estimator may use.
+    truth_name: str = ""
+    is_simulated: bool = False
+    command: list[str] = field(default_factory=list)  # Makes it again, with --params and --out.
+
+    @property
+    def seconds(self) -> Floats:
+        """Of each frame. They never run back."""
+        return np.append(0.0, np.cumsum(np.diff(self.frames.stamps).clip(0))) / SECOND
+
+    def hear(self, sample: Stamped) -> None:
+        """Keep what the results need of an input."""
+        if isinstance(sample, Truth):
+            self.add_truth(sample)
+        elif isinstance(sample, WithheldGps) and sample.fix.is_valid:
+            self.fixes.add(sample.stamp, *sample.fix)
+        elif isinstance(sample, Gps) and sample.fix.is_valid:
+            self.given_gps.add(sample.stamp)
+        elif self.film is not None:
+            self.film.hear(sample)
 
     def add_estimates(self, estimates: list[Estimate]) -> None:
         for e in estimates:

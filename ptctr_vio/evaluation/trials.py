@@ -17,7 +17,7 @@ from ptctr_vio.core.progress import progress
 from ptctr_vio.evaluation.metrics import compare, summarise
 from ptctr_vio.evaluation.offline import Offline
 from ptctr_vio.evaluation.run import Run
-from ptctr_vio.evaluation.verdict import metres
+from ptctr_vio.evaluation.words import metres
 from ptctr_vio.files.output import temporary_folder
 from ptctr_vio.simulation.flight import Flight
 from ptctr_vio.simulation.own_map import with_own_map
@@ -37,7 +37,7 @@ KEPT = (
 
 
 def simulate(scenario: Scenario, parameters: Parameters, seed: int, render: bool = False) -> Run:
-    run = Run(f"seed {seed}")
+    run = Run(f"seed {seed}", is_simulated=True)
     with temporary_folder() as scratch:
         parameters = with_own_map(parameters, scenario, seed, scratch)
         Offline(run, parameters).fly(sample for _, sample in Flight(scenario, seed, render))

@@ -44,8 +44,12 @@ class SimulatorNode(Shell):
         self._render = settings.render or scenario.is_rendered
         self._flight = Flight(scenario, settings.seed, self._render)
         self._run = Run(f"{name}, seed {settings.seed}{'' if settings.noise else ', no noise'}")
+        self._run.is_simulated = True
+        self._run.command = ["sim", f"--scenario={settings.scenario}", f"--seed={settings.seed}"]
+        self._run.command += [f"--duration={settings.duration:g}"] * bool(settings.duration)
+        self._run.command += ["--render"] * settings.render + ["--no-noise"] * (not settings.noise)
         self._run.stated = read_parameters(settings.params_file).sections
-        self._film = self._run.film = Film()
+        self._run.film = Film()
 
         self._classes = RosClasses()
         self._outputs = {
@@ -115,11 +119,9 @@ class SimulatorNode(Shell):
             if self.is_stopping:
                 break
             self._tick(arrival)
-            self._film.hear(sample)
+            self._run.hear(sample)
             self._outputs[sample.topic].publish(encode(self._classes, sample))
-            if isinstance(sample, m.Truth):
-                self._run.add_truth(sample)
-            else:
+            if not isinstance(sample, m.Truth):
                 self._hold_back(sample)
         self._recorder.await_received(self._sent)
         self._recorder.finish()
@@ -158,7 +160,7 @@ class SimulatorNode(Shell):
             self._asked_at = self._sent
 
     def _on_landmarks(self, cloud: Any) -> None:
-        self._film.hear(seen := landmarks(cloud))
+        self._run.hear(seen := landmarks(cloud))
         self._tracked = seen.stamp
 
 

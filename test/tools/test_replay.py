@@ -206,7 +206,7 @@ def test_the_report_is_self_contained_and_names_stay_text(variant, tmp_path):
     assert not page.tags & {"b", "link"}
     assert odd in page.text and odd not in (tmp_path / "out" / "report.html").read_text()
     assert "<b>bag" in page.text
-    assert [source[:15] for source in page.sources] == ["data:image/png;"] * 6
+    assert {source.partition("#")[0] for source in page.sources} == {"", "learned.yaml"}
     assert (
         page.text.index("at worst")
         < page.text.index("segment length")

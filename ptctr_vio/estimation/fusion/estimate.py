@@ -68,6 +68,7 @@ def estimate_of(state: State, solve_s: float, margin_m: float = 0.0) -> Estimate
         place=_place(state, position, beyond),
         gyro_bias=tuple(x.mean[at.GYRO_BIAS].tolist()),
         rejected=step.rejected.tolist() if step else (),
+        used=step.used.tolist() if step else (),
     )
 
 

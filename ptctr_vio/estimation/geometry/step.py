@@ -50,6 +50,7 @@ class Step(NamedTuple):
     nearness: Floats  # Their inverse depths from there; NaN for those that have not shown one.
     beam: Beam | None  # In the new view's depths.
     shared: int  # The landmarks that a keyframe has too.
+    used: np.ndarray  # The ids of the ground's landmarks.
     rejected: np.ndarray  # The ids of the wrong matches.
     split: float = 0.0  # How far many of those have moved together, against all the others.
 
@@ -126,6 +127,7 @@ def measure(
         np.where(variances < SHOWN_DEPTH**2, nearness, np.nan),
         fit_beam(points[-1], nearness * falls, gains**2 * variances) if has_range else None,
         len(old.ids),
+        ground.ids,
         views.ids[is_wrong],
         _split(views, is_wrong & is_paired, known.optics, baseline),
     )

@@ -1,0 +1,56 @@
+"""The stretches of a flight, as frames: with GPS, without it, and without the camera."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ptctr_vio.core.measurements import SECOND
+from ptctr_vio.evaluation.run import STATUSES, Run
+
+GPS_GAP = 3 * SECOND  # GPS that is silent for longer than this is absent.
+SPELL = 3  # Refusals in a row. Fewer are outliers.
+
+Span = tuple[int, int]  # Its first frame and its last.
+
+
+class GpsUse(NamedTuple):
+    aided: np.ndarray  # The frames that had it.
+    is_absent: np.ndarray  # For each frame. A gap counts from the last fix before it.
+    is_refused: np.ndarray  # For each frame: it was an outlier, or part of a lie.
+    lies: list[Span]
+
+
+def gps_use(run: Run) -> GpsUse:
+    stamps, (fused, refused) = run.frames.stamps, run.frames_with("gps")
+    # No fix is fused while north is still being found from them, and yet they are used.
+    given = np.searchsorted(stamps, run.given_gps.stamps, "right") - 1
+    aided = np.union1d(fused, given[(given >= 0) & (given < refused.min(initial=len(stamps)))])
+    is_absent = np.ones(len(stamps), bool)
+    if len(aided):
+        longest = max(GPS_GAP, 1.5 * np.median(np.diff(stamps[aided])) if len(aided) > 1 else 0.0)
+        is_gap = np.diff(stamps[aided], prepend=stamps[0], append=stamps[-1]) > longest
+        is_absent = is_gap[np.searchsorted(aided, np.arange(len(stamps)), "right")]
+
+    is_refused, lies = np.zeros(len(stamps), bool), list[Span]()
+    faults = [each for each in run.facts.get("faults", []) if each["topic"] == "gps"]
+    onsets = np.searchsorted(run.seconds, [each["since_s"] for each in faults if "since_s" in each])
+    for spell in np.split(refused, np.flatnonzero(np.diff(np.searchsorted(fused, refused))) + 1):
+        if len(spell) < SPELL:
+            is_refused[spell] = True
+        elif np.any(onsets <= spell[-1]):  # Or else the fault proved to be another input's.
+            own = onsets[onsets > (lies[-1][1] if lies else -1)]
+            first, end = own.min(initial=spell[0]), fused[fused > spell[0]].min(initial=len(stamps))
+            lies.append((int(first), int(end) - 1))
+            is_refused[first:end] = is_absent[first:end] = True
+    return GpsUse(aided, is_absent, is_refused, lies)
+
+
+def blind_spans(run: Run) -> list[Span]:
+    """Each begins at the last frame that the camera measured."""
+    is_blind = run.frames.table["status"] >= STATUSES.index("coast")
+    return [(max(first - 1, 0), last) for first, last in spans(is_blind)]
+
+
+def spans(is_in: np.ndarray) -> list[Span]:
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], is_in, [False]])))
+    return list(zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True))
