@@ -52,8 +52,8 @@ def charts(run: Run, errors: Errors | None) -> dict[str, list[Chart]]:
         return found
     error, sigma = np.full((2, len(table)), complex(np.nan, np.nan))
     error[errors.frames], sigma[errors.frames] = errors.along_across, errors.sigma
-    worst_m = max(np.abs(errors.error).max(), 1e-3)
-    top_m = 1.05 * max(worst_m, min(ring_m.max(), max(4.0 * worst_m, 2.0 * np.median(ring_m))))
+    worst_m, usual_m = max(float(np.abs(errors.error).max()), 1e-3), float(np.median(ring_m))
+    top_m = 1.05 * max(worst_m, min(float(ring_m.max()), max(4.0 * worst_m, 2.0 * usual_m)))
     title = "Distance from the fixes used, m" if errors.is_agreement else "How far off, m"
     found["overview"] = [Chart(title, {"error": np.abs(error)} | ring, top_m)]
     found["parts"] = [

@@ -81,7 +81,7 @@ def check_spared(folder: Path, **inputs: Path | str | None) -> None:
 def closing_lines(summary: dict[str, Any], folder: Path) -> str:
     lines = [*verdict(summary), *caveats(summary)]
     lines += [f"Trouble: {each}" for each in troubles(summary)]
-    cure = f"learned.yaml puts that right: {summary['next_command']}"
+    cure = f"To replay with what it learned: {summary['next_command']}"
     lines += [cure if summary["advice"] else "No setting needs changing."]
     lines += [f"Warning: {warning}" for warning in summary["warnings"]]
     faults = sorted(summary.get("faults", []), key=lambda each: -each["count"])

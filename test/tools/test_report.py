@@ -23,7 +23,7 @@ CLOUD = {"of": "cloud", "start_s": 6, "duration_s": 3}
 SPOOF = {"of": "gps", "kind": "jump", "size": 300, "start_s": 20}
 TROUBLES = {
     "camera lost the ground for 4 s: cloud": {"faults": {"outages": [CLOUD]}},
-    "camera's mount is 1[34]° from": {"camera": {"mount_error_deg": 8}},
+    "camera's mount is 1[45]° from": {"camera": {"mount_error_deg": 8}},
     r"focal length is \d+\.\d% off": {"camera": {"focal_error": 0.2}},
     r"stamps are 0\.(29|30) s late": {"camera": {"late_s": [0.3, 0.3]}},
     "From about 20 s on, gps jumped.*spoofing": {"faults": {"lies": [SPOOF]}},

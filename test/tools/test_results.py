@@ -164,20 +164,28 @@ def test_evo_agrees_where_gps_was_denied(tmp_path):
     assert float(figures["max"]) == pytest.approx(result.max_error_m, abs=1e-5)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
-    ("camera", "setting"),
+    ("trouble", "setting"),
     [
-        ({"mount_error_deg": 8}, "camera_mount_deg"),
-        ({"focal_error": 0.2}, "focal_scale"),
-        ({"late_s": [0.3, 0.3]}, "camera_time_offset"),
+        (
+            {"faults": {"lies": [{"of": "camera", "kind": "turned", "size": 90}]}},
+            "camera_mount_deg",
+        ),
+        ({"camera": {"focal_error": 0.2}}, "focal_scale"),
+        ({"camera": {"late_s": [0.3, 0.3]}}, "camera_time_offset"),
     ],
 )
-def test_the_advised_command_cures_the_trouble(tmp_path, camera, setting):
-    before = replay(drone(tmp_path, camera=camera), tmp_path / "out")
-    assert [each["setting"] for each in before.advice] == [setting]
-    assert before.advice[0]["cause"] in printed(before) and before.next_command in printed(before)
-    run(*shlex.split(before.next_command)[1:])
-    after = results(tmp_path / "out-learned")
-    print(before.rmse_m, after.rmse_m)
-    assert after.advice == [] and after.rmse_m < before.rmse_m
+@pytest.mark.long
+def test_the_advised_command_cures_the_trouble(tmp_path, trouble, setting):
+    """Over three flights, since the filter may learn the setting before GPS ends."""
+    errors_m = []
+    for seed in range(3):
+        (folder := tmp_path / str(seed)).mkdir()
+        before = replay(drone(folder, "--seed", seed, **trouble), folder / "out", "--deny-gps", 5)
+        assert [each["setting"] for each in before.advice] == [setting]
+        assert all(text in printed(before) for text in (before.advice[0]["cause"], "learned.yaml"))
+        run(*shlex.split(before.next_command)[1:])
+        assert (after := results(folder / "out-learned")).advice == []
+        errors_m.append((before.rmse_m, after.rmse_m))
+    before_m, after_m = np.mean(errors_m, axis=0)
+    assert after_m < 0.9 * before_m
