@@ -98,7 +98,7 @@ def summarise(run: Run, errors: Errors | None) -> dict[str, Any]:
         "median_solve_us": float(np.median(solved["solve_us"])) if len(solved) else 0.0,
     }
     summary |= {"sources": _sources(run), "hints": run.hints}
-    summary |= {"simulated": run.is_simulated, "truth": run.truth_name}
+    summary |= {"simulated": run.is_simulated, "truth": run.truth_name or None}
     gps = gps_use(run)
     if len(gps.aided):
         summary["gps_ended_s"] = run.seconds.item(gps.aided[-1]) if gps.is_absent[-1] else None

@@ -77,9 +77,10 @@ def _outcome(s: dict[str, Any]) -> list[str]:
             "accuracy. --deny-gps SECONDS measures the drift without them.",
         ]
     where = "Without GPS" if s["errors_are_without_gps"] else "With GPS"
-    truth = f"The truth is {s['truth'] or 'the reference track'}."
-    if s["simulated"]:
-        truth = f"This flight is simulated. {truth if s['truth_is_gps'] else 'Its truth is exact.'}"
+    truth = (
+        "This flight is simulated. " * s["simulated"]
+        + f"The truth is {s['truth'] or 'the reference track'}."
+    )
     if s["duration_s"] - truth_s > max(TRUTH_LINGERS_S, 0.05 * s["duration_s"]):
         truth += f" There is no truth after {clock(truth_s)} of {clock(s['duration_s'])}."
     else:

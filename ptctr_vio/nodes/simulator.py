@@ -44,7 +44,7 @@ class SimulatorNode(Shell):
         self._render = settings.render or scenario.is_rendered
         self._flight = Flight(scenario, settings.seed, self._render)
         self._run = Run(f"{name}, seed {settings.seed}{'' if settings.noise else ', no noise'}")
-        self._run.is_simulated = True
+        self._run.is_simulated, self._run.truth_name = True, "the simulator's own track"
         self._run.command = ["sim", f"--scenario={settings.scenario}", f"--seed={settings.seed}"]
         self._run.command += [f"--duration={settings.duration:g}"] * bool(settings.duration)
         self._run.command += ["--render"] * settings.render + ["--no-noise"] * (not settings.noise)

@@ -19,6 +19,8 @@ from ptctr_vio.evaluation.advice import advice
 from ptctr_vio.evaluation.results import closing_lines, write_results
 from ptctr_vio.evaluation.run import Run
 
+TURNED = {"of": "camera", "kind": "turned", "size": 90}
+
 
 @pytest.fixture
 def told(tmp_path, monkeypatch):
@@ -168,7 +170,7 @@ def test_evo_agrees_where_gps_was_denied(tmp_path):
     ("trouble", "setting"),
     [
         (
-            {"faults": {"lies": [{"of": "camera", "kind": "turned", "size": 90}]}},
+            {"faults": {"lies": [TURNED]}},
             "camera_mount_deg",
         ),
         ({"camera": {"focal_error": 0.2}}, "focal_scale"),
@@ -185,7 +187,8 @@ def test_the_advised_command_cures_the_trouble(tmp_path, trouble, setting):
         assert [each["setting"] for each in before.advice] == [setting]
         assert all(text in printed(before) for text in (before.advice[0]["cause"], "learned.yaml"))
         run(*shlex.split(before.next_command)[1:])
-        assert (after := results(folder / "out-learned")).advice == []
+        after = results(folder / "out-learned")
+        assert after.advice == []
         errors_m.append((before.rmse_m, after.rmse_m))
     before_m, after_m = np.mean(errors_m, axis=0)
     assert after_m < 0.9 * before_m
