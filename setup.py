@@ -68,7 +68,7 @@ setup(
         "pyserial>=3.5",
         "pyulog>=1.0.1",
         "av>=14.1.0",
-        "Flask>=2.0.1",
+        "flask>=2.0.1",
         "waitress>=1.4.4",
         "lz4>=3.1.10",
         'backports.zstd>=1.0.0; python_version < "3.14"',
