@@ -29,6 +29,7 @@ def gps_use(run: Run) -> GpsUse:
     if len(aided):
         longest = max(GPS_GAP, 1.5 * np.median(np.diff(stamps[aided])) if len(aided) > 1 else 0.0)
         is_gap = np.diff(stamps[aided], prepend=stamps[0], append=stamps[-1]) > longest
+        is_gap &= np.diff(aided, prepend=-1, append=len(stamps)) > 1  # Not a pause of the photos.
         is_absent = is_gap[np.searchsorted(aided, np.arange(len(stamps)), "right")]
 
     is_refused, lies = np.zeros(len(stamps), bool), list[Span]()

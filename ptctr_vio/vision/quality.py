@@ -31,7 +31,9 @@ class Grader:
             return Slip()
         before, self._detail = self._detail, finest_detail(grey)
         if moved_px > MOVED_PX and before.shape == self._detail.shape:
-            self._fixed += PATTERN_GAIN * (float(np.mean(before * self._detail)) - self._fixed)
+            # A leg in view stays in place too, but only in a part of the picture.
+            parts = cv2.resize(before * self._detail, (4, 4), interpolation=cv2.INTER_AREA)
+            self._fixed += PATTERN_GAIN * (float(np.median(parts)) - self._fixed)
         half = cv2.pyrDown(grey)
         near, far = _change(half, 2), _change(half, 8)
         measures = {

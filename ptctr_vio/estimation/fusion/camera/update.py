@@ -161,7 +161,7 @@ def _creep(state: State, step: Step) -> None:
     x, is_long = state.x, step.views.seen.sum(axis=0).max() > 2
     zoom = abs(step.fit.offset.dot(keyframes.upward(state)))
     noise = step.fit.noise.sigma * (is_long + ZOOM_CREEP * zoom)
-    noise = hypot(noise, SLIP_CREEP * keyframes.slip(state) * sqrt(abs(step.way)))
+    noise = hypot(noise, SLIP_CREEP * keyframes.slip(state) * sqrt(abs(step.way) + zoom))
     east = at.VIEW_EAST if state.is_inertial else at.EAST  # Whichever still holds the step.
     for index in range(east, east + 3):
         x.walk(index, (SHIFT_CREEP * x[at.DEPTH] * noise) ** 2)
