@@ -249,3 +249,17 @@ def test_a_real_multicopters_samples_halve_the_error_of_coasting():
 def test_a_start_in_flight_that_goes_blind_at_once_finds_its_scale():
     outcome = fly(altered(blind(corner(), 0.7, 4.0), m.Gps, lambda _: None, 4.0, 8.0))
     assert not named(outcome) and np.abs(outcome.errors[:24]).max() < 10.0
+
+
+def test_a_bias_that_an_aligning_autopilot_taught_is_unlearned_at_rest():
+    motion = through((0, 0, 0.3, 25), (0, 0, 30), (150, 0, 30), speed_mps=5, turbulence_deg=0)
+    calm = {"wind": {"speed_mps": 0}, "gimbal": {"kinds": ["none"]}, "faults": outage("gps", 0, 6)}
+    flight = samples(24, "copter", raw_hz=25, motion=motion, **calm, **QUICK)
+
+    def aligning(it):
+        turn = from_turn(0.3 * (0.5 < seconds(it) < 3), 0, 0.2 * (seconds(it) - 5))
+        return replace(it, world_from_body=product(turn, it.world_from_body))
+
+    flight = altered(altered(flight, m.Attitude, aligning, 0, 5), m.RawImu, lambda _: None, 0, 3.6)
+    outcome = fly(blind(flight, 0, 99))
+    assert not named(outcome) and abs(outcome.estimates[-1].gyro_bias[2]) < 0.005

@@ -82,6 +82,11 @@ def test_a_photo_without_a_fix_is_no_flight_without_gps(told):
     assert told(made)[0]["errors_are_agreement"]
 
 
+def test_a_pause_of_the_photos_is_no_gap_of_gps(told):
+    summary, *_ = told(flight(has_gps=lambda s: s < 50, seconds=[*range(20), *range(40, 99)]))
+    assert [each["kind"] for each in summary["events"] if "gps" in each["kind"]] == ["gps_ended"]
+
+
 @pytest.mark.parametrize(
     ("blind", "cause"), [(range(41, 51), "had lost the ground"), ((), "mostly in the direction")]
 )
