@@ -6,7 +6,7 @@ import signal
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -101,7 +101,7 @@ def cpu_s(chain: tuple[psutil.Process, ...]) -> np.ndarray:
     return np.array([sum(each.cpu_times()[:2]) for each in chain])
 
 
-def hold(rig: Rig, chain: tuple[psutil.Process, ...], share: float) -> None:
+def hold(stack: ExitStack, chain: tuple[psutil.Process, ...], share: float) -> None:
     """To one core, and to that share of its time."""
     core = {max(os.sched_getaffinity(0))}
     for thread in (thread for each in chain for thread in each.threads()):
@@ -110,7 +110,7 @@ def hold(rig: Rig, chain: tuple[psutil.Process, ...], share: float) -> None:
         context = multiprocessing.get_context("spawn")
         done, pids = context.Event(), [each.pid for each in chain]
         (holder := context.Process(target=_throttle, args=(pids, share, done))).start()
-        rig.callback(lambda: (done.set(), holder.join()))
+        stack.callback(lambda: (done.set(), holder.join()))
 
 
 def _throttle(pids: list[int], share: float, done: Any) -> None:

@@ -1,4 +1,4 @@
-"""`fly` beside the nodes, at once and on the same flight: their costs and their tracks."""
+"""`fly` beside the nodes, at once and on the same flight."""
 
 import tempfile
 import time
@@ -10,23 +10,22 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.common import figure, table
+from benchmarks.common import table
 from benchmarks.speed.chain import cpu_s, hold
 from harness.commands import peak_megabytes
-from harness.nodes.live import nodes_as_launched, position
+from harness.nodes.live import nodes_as_launched
 from harness.nodes.rehearsal import Autopilot, Fly, filmed, poses_in
 from harness.nodes.rig import Rig
 from ptctr_vio.core import measurements as m
 from ptctr_vio.fly.flights import flights_in
 from ptctr_vio.messages import topics
-from ptctr_vio.messages.decode import stamp_of
 from ptctr_vio.messages.encode import encode
 from ptctr_vio.nodes.runtime import RosClasses
 from ptctr_vio.simulation.flight import START
 
 FLIGHT = {"base": "copter", "duration_s": 70, "camera": {"rate_hz": 30}}
 FLIGHT |= {"gimbal": {"kinds": ["none"]}, "faults": {"outages": []}}
-HEADER = "Program", "Frames", "CPU", "Of the nodes'", "Memory", "From the nodes' track, in sigmas"
+HEADER = "Program", "Frames", "CPU", "Of the nodes'", "Memory"
 
 
 def run() -> Iterator[str]:
@@ -56,7 +55,7 @@ def compared(folder: Path, flight: list[m.Stamped]) -> str:
             )
         rig.spin(5.0)
         programs = [_with_children(each) for each in (nodes, *([it.process] for it in flies))]
-        hold(rig, programs[-1], 0.5)
+        hold(stack, programs[-1], 0.5)
         before_s, began_s = [cpu_s(each).sum() for each in programs], time.monotonic()
         for it in autopilots:
             it.is_armed = True
@@ -68,17 +67,12 @@ def compared(folder: Path, flight: list[m.Stamped]) -> str:
         megabytes = [
             sum(peak_megabytes(p.pid) for p in e) for e in (nodes, *([it.process] for it in flies))
         ]
-        tracks = [[(stamp_of(each), position(each), 1.0) for each in poses]]
-        tracks += [list(poses_in(flights_in(it.flights)[0])) for it in flies]
-    stamps, places, _ = np.transpose(tracks[0])
-    rows = []
+        frames = [len(poses), *(len([*poses_in(flights_in(it.flights)[0])]) for it in flies)]
     names = "The three nodes", "`fly`", "`fly` on half a core"
-    for name, track, it, share, peak in zip(names, tracks, autopilots, cpu, megabytes, strict=True):
-        own, at, sigmas = np.transpose(track)
-        theirs = np.interp(own.real - it.began, stamps.real - autopilots[0].began, places)
-        apart = np.median(np.abs(at - theirs) / sigmas.real)
-        cost = f"{share:.1%}", f"{share / cpu[0]:.2f}×", f"{peak:.0f} MB"
-        rows.append([name, len(track), *cost, figure(apart)])
+    rows = (
+        [name, count, f"{share:.1%}", f"{share / cpu[0]:.2f}×", f"{peak:.0f} MB"]
+        for name, count, share, peak in zip(names, frames, cpu, megabytes, strict=True)
+    )
     return table("`copter` with video of 30 Hz", HEADER, rows)
 
 

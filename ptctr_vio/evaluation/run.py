@@ -138,7 +138,7 @@ class Run:
     def frames_with(self, source: str) -> tuple[np.ndarray, np.ndarray]:
         """The frames in which a source was fused, and those in which it was refused."""
         table = self.frames.table
-        is_refused = table["refused"].astype(int) >> SOURCES.index(source) & 1 == 1
+        is_refused = np.nan_to_num(table["refused"]).astype(int) >> SOURCES.index(source) & 1 == 1
         is_heard = np.isfinite(table[f"innovation_{source}"])
         return np.flatnonzero(is_heard & ~is_refused), np.flatnonzero(is_refused)
 

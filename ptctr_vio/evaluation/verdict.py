@@ -65,7 +65,8 @@ def _outcome(s: dict[str, Any]) -> list[str]:
         return ["There is no truth to compare with, so the error is unknown.", unjudged]
     rms, worst = metres(s["rmse_m"]), metres(s["max_error_m"])
     ended_s, truth_s = s.get("gps_ended_s"), s["truth_ended_s"]
-    if ended_s is not None and truth_s < ended_s + TRUTH_LINGERS_S and not _has_gaps(s):
+    ends_early = truth_s < s["duration_s"] - 1.0 and not _has_gaps(s)
+    if ended_s is not None and truth_s < ended_s + TRUTH_LINGERS_S and ends_early:
         is_lie = any(each["kind"] == "gps_refused" for each in s["events"])
         how = f"was refused, from {clock(truth_s)}" if is_lie else f"ended at {clock(ended_s)}"
         until = f"Until then it was {worst} off at worst and {rms} RMS."

@@ -195,7 +195,7 @@ def test_the_page_from_power_on_to_the_report(start, phone):
 
     button("Make report").click()
     button("Report").click()
-    fly.wait(lambda: "off" in phone.find_element("tag name", "h1").text)
+    fly.wait(lambda: "What happened" in phone.find_element("tag name", "body").text)
     phone.get(fly.page)
     assert fly.ask(f"/flights/{flight.name}/recording")[1].startswith(b"\x89MCAP")
     button("Delete").click()
