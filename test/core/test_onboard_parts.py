@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from flying import altered, fly, outage, samples, seconds, shifted
 
+from ptctr_vio.bags.classes import BagClasses
 from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.rotations import turn_between
 from ptctr_vio.estimation.inputs.input_log import InputLog
 from ptctr_vio.estimation.localizer import Localizer
+from ptctr_vio.messages.outputs import Outputs
 from ptctr_vio.onboard.extrapolator import Extrapolator
 from ptctr_vio.onboard.health import Health, Level
 from ptctr_vio.onboard.load import Load, Shed
@@ -123,3 +125,14 @@ def test_health_in_words(report, level, text):
 def test_a_late_first_fix_gives_the_health_its_accuracy():
     flight = samples(70, "drone", range={"rate_hz": 0}, faults=outage("gps", 0, 60))
     assert health_after(flight, uncertainty_limit=10).level == Level.OK
+
+
+def test_beside_a_map_frame_a_correction_goes_to_the_transform():
+    frames, extrapolator = fly(samples(10, "trj1", noise=False)).estimates, Extrapolator(3.0, True)
+    for number, frame in enumerate(frames):
+        extrapolator.take_frame(replace(frame, position=frame.position + 500.0 * (number > 10)))
+        carried = extrapolator.at(frame.stamp + TICK)
+    message = Outputs(BagClasses(), "map", "base_link").correction(carried)
+    assert (message.header.frame_id, message.child_frame_id) == ("map", "odom")
+    assert message.transform.translation.x == pytest.approx(500.0, abs=1.0)
+    assert abs(carried.state.position.real) < 1.0
