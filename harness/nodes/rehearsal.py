@@ -69,6 +69,7 @@ class Autopilot(threading.Thread):
             free_port(socket.SOCK_DGRAM),
         )
         self._socket.bind(("127.0.0.1", 0))
+        self._socket.setblocking(False)
         self.connection, self.parameters = f"udpin:127.0.0.1:{self._port}", dict(PARAMETERS)
         self.is_armed = self.is_pulled = self.is_over = False
         self.has_gps, self.pulse_us, self.began = True, 1000, 0
@@ -121,9 +122,7 @@ class Autopilot(threading.Thread):
     def _listen(self) -> None:
         with suppress(BlockingIOError, ConnectionRefusedError):
             while True:
-                for each in (
-                    self._mav.parse_buffer(self._socket.recv(4096, socket.MSG_DONTWAIT)) or ()
-                ):
+                for each in self._mav.parse_buffer(self._socket.recv(4096)) or ():
                     self.heard.append((time.time_ns(), each))
                     if each.get_type() == "GPS_INPUT":
                         place = each.fix_type, each.lat, each.lon, 0, 0, 0, 0, 0

@@ -1,12 +1,13 @@
 """Plays a GPS receiver: the localizer's last fix, carried on to the time that is asked for."""
 
-from math import isfinite, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.geodesy import Fix
 from ptctr_vio.core.measurements import Airframe, Track
 from ptctr_vio.core.motion import Predictor
+from ptctr_vio.core.rotations import is_rotation
 
 SEND_EVERY = m.SECOND // 10  # ArduPilot wants a mean gap under 215 ms.
 OLDEST = 3 * m.SECOND
@@ -36,9 +37,9 @@ class Receiver:
         self._datum_m: float | None = None  # The height above the sea, less that.
 
     def hear(self, sample: m.Stamped) -> None:
-        if type(sample) is m.Attitude and isfinite(sum(sample.world_from_body)):
+        if type(sample) is m.Attitude and is_rotation(sample.world_from_body):
             self._predictor.hear(sample)
-        elif isinstance(sample, m.Pressure) and isfinite(sample.pascals):
+        elif isinstance(sample, m.Pressure) and sample.is_possible:
             self._up_m = sample.height_m
         elif isinstance(sample, m.Gps) and sample.fix.is_valid:
             self._gps = sample

@@ -40,10 +40,12 @@ def service(arguments: Namespace) -> int:
         from ptctr_vio.autopilot.link import Link
         from ptctr_vio.estimation.localizer import Localizer
         from ptctr_vio.fly.service import unit
+        from ptctr_vio.places.finder import Places
         from ptctr_vio.vision.tracker import Tracker
 
     parameters = _checked(arguments)[1]
     Localizer(parameters.localizer), Tracker(parameters.tracker), Link(parameters.autopilot, print)
+    Places(parameters.localizer, "").close()
     options = {
         "camera": arguments.camera,
         "size": "{}x{}".format(*arguments.size),

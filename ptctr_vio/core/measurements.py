@@ -124,6 +124,10 @@ class Pressure(Stamped):
         return Pressure(self.stamp, 100.0 * self.pascals) if self.pascals < 2e3 else self
 
     @property
+    def is_possible(self) -> bool:
+        return 2e3 < self.pascals < 2e5
+
+    @property
     def height_m(self) -> float:
         """In the standard atmosphere."""
         return 44330.77 * (1.0 - (max(self.pascals, 1.0) / 101325.0) ** 0.190263)

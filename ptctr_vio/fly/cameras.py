@@ -13,6 +13,7 @@ from ptctr_vio.autopilot.clock import Clock
 from ptctr_vio.camera import video
 from ptctr_vio.core.errors import InputError
 from ptctr_vio.core.measurements import SECOND, Image
+from ptctr_vio.fly.clock import booted, now
 
 OPEN_S, SILENT_S = 8.0, 2.0
 RATE_HZ = 30
@@ -26,14 +27,8 @@ _OF_STREAMS = {
     "probesize": "200000",
     "flags": "low_delay",
 }
-# Its clock does not step when the computer's is set, as a Raspberry Pi's is once it has a network.
-_BOOTED = time.time_ns() - time.monotonic_ns()
 
 Size = tuple[int, int]
-
-
-def now() -> int:
-    return _BOOTED + time.monotonic_ns()
 
 
 class Gone(Exception):
@@ -67,8 +62,8 @@ class Usb(Camera):
         options = {"video_size": "{}x{}".format(*self.size), "framerate": str(RATE_HZ)}
         with video.opened(self.name, options, format="v4l2", timeout=SILENT_S) as device:
             for own, image in _decoded(device):
-                is_ours = 0 <= image.stamp - _BOOTED - own < SECOND
-                yield Image(_BOOTED + own, image.grey) if is_ours else image
+                is_ours = 0 <= image.stamp - booted() - own < SECOND
+                yield Image(booted() + own, image.grey) if is_ours else image
 
 
 class Stream(Camera):
@@ -122,7 +117,7 @@ class RaspberryPi(Camera):
         request = camera.wait(camera.capture_request(wait=False), timeout=SILENT_S)
         try:
             (width, height), facts = camera.camera_config["main"]["size"], request.get_metadata()
-            stamp = _BOOTED + facts["SensorTimestamp"] - 500 * facts["ExposureTime"]
+            stamp = booted() + facts["SensorTimestamp"] - 500 * facts["ExposureTime"]
             return Image(stamp, request.make_array("main")[:height, :width].copy())
         finally:
             request.release()

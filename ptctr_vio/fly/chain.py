@@ -20,7 +20,8 @@ from ptctr_vio.configuration.parameters import Parameters
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.signals import ENDING
 from ptctr_vio.fly import checklist
-from ptctr_vio.fly.cameras import Camera, now
+from ptctr_vio.fly.cameras import Camera
+from ptctr_vio.fly.clock import now
 from ptctr_vio.fly.linking import Linking
 from ptctr_vio.fly.recording import Recorder
 from ptctr_vio.fly.site import Site, state_folder
@@ -36,9 +37,12 @@ REHEARSAL = "The camera is a video file, so no position is sent over a serial li
 
 
 def for_flying(parameters: Parameters, camera: Camera, journal: Journal) -> Parameters:
-    """A rehearsal with a video must neither steer a real aircraft, nor replace its saved state."""
+    """A rehearsal with a video must neither steer a real aircraft, nor change what it saved."""
     localizer, autopilot = replace(parameters.localizer, require_imu=True), parameters.autopilot
-    if camera.is_live and not localizer.state_file:
+    if not camera.is_live:
+        is_new = not Path(localizer.save_ground).expanduser().exists()
+        localizer = replace(localizer, state_file="", save_ground=localizer.save_ground * is_new)
+    elif not localizer.state_file:
         localizer = replace(localizer, state_file=str(state_folder() / "state.json"))
     if not camera.is_live and is_serial(autopilot) and autopilot.send_position:
         autopilot = replace(autopilot, send_position=False, handover=False, trial_channel=0)

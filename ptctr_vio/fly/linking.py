@@ -10,7 +10,7 @@ from ptctr_vio.autopilot.session import Session
 from ptctr_vio.configuration.settings import AutopilotSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.estimation.inputs.input_log import InputLog
-from ptctr_vio.fly.cameras import now
+from ptctr_vio.fly.clock import now
 from ptctr_vio.onboard.health import GPS_REFUSED, Report
 from ptctr_vio.onboard.loop import Jobs, Journal
 

@@ -20,7 +20,7 @@ from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.files.output import replace_durably
 from ptctr_vio.fly import flights
-from ptctr_vio.fly.cameras import now
+from ptctr_vio.fly.clock import now
 from ptctr_vio.messages import topics
 from ptctr_vio.messages.outputs import Outputs
 

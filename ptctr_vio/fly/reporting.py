@@ -1,6 +1,5 @@
 """One flight's report at a time, computed by `replay` at the lowest priority."""
 
-import os
 import subprocess
 import tempfile
 import threading
@@ -31,7 +30,6 @@ class Reporting:
             self._errors = tempfile.TemporaryFile()  # noqa: SIM115
             streams = {"stdout": subprocess.DEVNULL, "stderr": self._errors}
             self._process = python("ptctr_vio", "replay", flight, *options, **streams)
-            os.setpriority(os.PRIO_PROCESS, self._process.pid, 5)
             self.flight = flight.name
             self.failures.pop(flight.name, None)
         return True

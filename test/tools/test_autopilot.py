@@ -519,3 +519,14 @@ def test_the_pilot_hears_each_change_once_and_briefly(tmp_path):
         (6, "VIO: Position good to 3 m"),
         (2, "VIO: Position is a guess: no landmarks, and no"),
     ]
+
+
+def test_an_impossible_pressure_or_attitude_does_not_reach_the_fix():
+    def sent(*bad):
+        receiver = Receiver()
+        for each in (m.Pressure(NOW, 95_000.0), m.Attitude(NOW, (0.0, 0.0, 0.0, 1.0)), *bad):
+            receiver.hear(each)
+        receiver.take(m.Track(NOW, Fix(47.0, 8.0), 4.0, 10.0, 0.0, 1.0))
+        return receiver.at(NOW + m.SECOND // 2, has_wings=False)
+
+    assert sent(m.Pressure(NOW + 1, 0.0), m.Attitude(NOW + 10**8, (3e38, 0.0, 0.0, 1.0))) == sent()

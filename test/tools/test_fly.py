@@ -19,6 +19,8 @@ from flying import through
 from mavlinking import heartbeat, packed, parsed
 
 from harness.nodes.rehearsal import Autopilot, Fly, NetworkCamera, filmed, poses_in
+from ptctr_vio.configuration.parameters import read_parameters
+from ptctr_vio.fly.clock import booted
 from ptctr_vio.fly.flights import flights_in
 
 pytestmark = pytest.mark.xdist_group("fly")
@@ -81,6 +83,7 @@ def test_a_flight_with_a_trial_is_recorded_and_replays_alike(start, tmp_path):
     again = replay(bag, tmp_path / "out", "--deny-gps", float(deny_s) - 0.01)
     replayed = again.poses[: len(stamps), 1:3] @ [1, 1j]
     assert len(stamps) > 20 and abs(positions[-1]) > 50.0 and again.max_error_m < 5.0
+    assert not read_parameters(tmp_path / "out/learned.yaml").localizer.remember_ground
     assert np.all(np.abs(replayed - positions) <= 0.1 * sigmas.real)
 
 
@@ -150,6 +153,16 @@ def test_a_video_sends_no_position_over_a_serial_link(film, tmp_path):
     os.close(ours), os.close(theirs)
 
 
+# In one step, since the page may replace its buttons between two.
+PRESS = """
+window.confirm = () => true;
+const all = [...document.querySelectorAll("a, button:enabled")];
+const found = all.find((each) => each.textContent === arguments[0]);
+found?.click();
+return Boolean(found);
+"""
+
+
 def text_of(browser, name):
     return browser.find_element("id", name).text
 
@@ -163,8 +176,8 @@ def test_the_page_from_power_on_to_the_report(start, phone):
         assert phone.execute_script("return document.documentElement.scrollWidth") <= 390
         phone.save_screenshot(str(fly.flights.parent / f"{verdict}.png"))
 
-    def button(text):
-        return fly.wait(lambda: phone.find_elements("xpath", f"//*[text()='{text}']"), 60.0)[0]
+    def press(text):
+        fly.wait(lambda: phone.execute_script(PRESS, text), 120.0)
 
     phone.get(fly.page)
     shows("Not ready", "None is heard")
@@ -193,13 +206,12 @@ def test_the_page_from_power_on_to_the_report(start, phone):
     fly.wait(lambda: "Starting afresh" in fly.log())
     autopilot.is_pulled = True
 
-    button("Make report").click()
-    button("Report").click()
-    fly.wait(lambda: "What happened" in phone.find_element("tag name", "body").text)
+    press("Make report")
+    press("Report")
+    fly.wait(lambda: "What happened" in phone.page_source)
     phone.get(fly.page)
     assert fly.ask(f"/flights/{flight.name}/recording")[1].startswith(b"\x89MCAP")
-    button("Delete").click()
-    phone.switch_to.alert.accept()
+    press("Delete")
     fly.wait(lambda: not flight.exists())
     names = phone.execute_script("return performance.getEntriesByType('resource').map(e => e.name)")
     assert all(name.startswith(fly.page) for name in names)
@@ -235,12 +247,13 @@ def test_other_sites_and_slow_clients_get_nothing(start):
         assert b" 403 " in form.recv(100) and fly.status()["checks"]
 
 
-def test_a_raspberry_pi_camera_is_stamped_in_the_middle_of_its_exposure(monkeypatch):
+def test_a_raspberry_pi_camera_is_stamped_in_the_middle_of_its_exposure(monkeypatch, tmp_path):
     from types import SimpleNamespace
     from unittest.mock import MagicMock
 
     from ptctr_vio.fly import cameras
 
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     facts = {"SensorTimestamp": time.monotonic_ns(), "ExposureTime": 20_000}
     began, camera = cameras.now(), MagicMock(sensor_resolution=(4608, 2592))
     camera.__enter__.return_value, camera.camera_config = camera, {"main": {"size": (600, 480)}}
@@ -252,6 +265,25 @@ def test_a_raspberry_pi_camera_is_stamped_in_the_middle_of_its_exposure(monkeypa
     camera.wait.side_effect = TimeoutError
     with pytest.raises(cameras.Gone, match="ribbon cable"):
         next(pictures)
+
+
+def test_its_clock_outlasts_a_restart_after_the_computers_is_set(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    first, later = booted.__wrapped__(), time.time_ns() + 10**12
+    monkeypatch.setattr(time, "time_ns", lambda: later)
+    assert booted.__wrapped__() == first
+    (tmp_path / "ptctr_vio/booted").write_text(f"another boot\n{first}\n")
+    assert booted.__wrapped__() > first + 10**11
+
+
+def test_a_rehearsal_leaves_the_aircrafts_files_alone(start, tmp_path):
+    files = {name: tmp_path / name for name in ("state_file", "save_ground")}
+    for each in files.values():
+        each.write_text("the real one")
+    fly, autopilot, _ = start("".join(f"{n}: {p}\n" for n, p in files.items()), is_live=False)
+    autopilot.start()
+    fly.wait(lambda: fly.status()["position"])
+    assert fly.end() == 0 and {each.read_text() for each in files.values()} == {"the real one"}
 
 
 @pytest.mark.parametrize(
@@ -274,3 +306,8 @@ def test_systemd_accepts_the_unit(tmp_path):
     (unit := tmp_path / "ptctr-vio.service").write_text(text)
     verified = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert verified.returncode == 0 and "ptctr-vio" not in verified.stderr
+
+
+def test_no_unit_is_given_for_a_map_that_is_missing(tmp_path):
+    (params := tmp_path / "aircraft.yaml").write_text("map: nowhere.tif\n")
+    assert "nowhere.tif" in run("service", "--camera", "0", "--params", params, status=2)

@@ -41,7 +41,7 @@ def screened(sample: m.Stamped) -> m.Stamped:
             return replace(sample, metres=-inf if sample.metres < 0.0 else inf)
     elif isinstance(sample, m.Pressure):
         sample = sample.in_pascals()
-        _require(2e3 < sample.pascals < 2e5, "not between 2 and 200 kPa")
+        _require(sample.is_possible, "not between 2 and 200 kPa")
     elif isinstance(sample, m.Velocity):
         speed = hypot(sample.horizontal_mps.real, sample.horizontal_mps.imag)
         _require(speed < MAX_SPEED_MPS, "not finite, or beyond 2 km/s")
