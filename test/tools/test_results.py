@@ -6,6 +6,8 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -160,7 +162,7 @@ def test_a_wrong_place_on_the_earth_is_the_headline(tmp_path, north_m):
 
 
 def test_evo_agrees_where_gps_was_denied(tmp_path):
-    if not (evo := shutil.which("evo_ape")):
+    if not (evo := shutil.which("evo_ape", path=Path(sys.executable).parent)):
         pytest.skip("evo is not installed")
     result = replay(drone(tmp_path), tmp_path / "out", "--deny-gps", 20)
     command = [evo, "tum", "scored_truth.tum", "estimate.tum", "--project_to_plane", "xy"]
