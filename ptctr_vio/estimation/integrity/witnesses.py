@@ -42,7 +42,8 @@ class Witnesses:
         may_begin = Gps.is_aiding(state) and not (state[Flow].is_moving or monitor.gps.lapse)
         if may_begin and state[Inertial].has_unfelt_change(state):
             onset = state.frame.stamp - EARLIER
-            monitor.history.rerun(onset, amend=lambda then: then[Flow].begin(then, True))
+            shown = abs(state[Inertial].step.mps) ** 2 * SECOND / (2 * EARLIER)
+            monitor.history.rerun(onset, amend=lambda then: then[Flow].begin(then, True, shown))
             for name in monitor.trusts:
                 monitor.clear(name, onset)
 

@@ -36,9 +36,10 @@ class Flow(Source):
     shown: float = 0.0
     still_s: float = 0.0
 
-    def begin(self, state: State, is_felt: bool) -> None:
+    def begin(self, state: State, is_felt: bool, shown: float = 0.0) -> None:
+        """``shown`` is the variance that it is about to gain in a second."""
         if not self.is_moving:
-            state.records[Flow] = Flow(is_moving=True, is_felt=is_felt)
+            state.records[Flow] = Flow(is_moving=True, is_felt=is_felt, shown=shown)
             state.x.walk_pair(at.FLOW_EAST, FIRST_MPS**2)
 
     def jump(self, state: State, misfit: Floats) -> None:
