@@ -19,6 +19,7 @@ from ptctr_vio.estimation.fusion.attitude.learning import STEADIER
 from ptctr_vio.estimation.fusion.camera import keyframes
 from ptctr_vio.estimation.fusion.camera.flow import Flow
 from ptctr_vio.estimation.fusion.camera.keyframes import Camera
+from ptctr_vio.estimation.fusion.sources.air_data import Airspeed
 from ptctr_vio.estimation.fusion.sources.standstill import Standstill
 from ptctr_vio.estimation.fusion.state import State
 
@@ -109,7 +110,8 @@ def take_step(state: State, last: StepMisfit) -> StepMisfit:
         state[Flow].jump(state, values)
         misfit = last.last.then(values, x.covariance[at.VIEW, at.VIEW])
     excess, result = misfit.excess(values), last.then(state, misfit, values)
-    lasts = misfit.lasts(state) and not state[Flow].is_moving
+    is_lost = _has_lost_its_depth(state, misfit, values)
+    lasts = misfit.lasts(state) and not (state[Flow].is_moving or is_lost)
     if lasts:
         kinematics.disturb(state, 3.0 * excess / state.dt**2 * np.eye(3))
         for axis in range(2):
@@ -119,6 +121,12 @@ def take_step(state: State, last: StepMisfit) -> StepMisfit:
     x.correct_jointly(values, np.eye(3, len(x), at.VIEW_EAST), noise)
     for index in range(at.VIEW.start, at.VIEW.stop):
         x.reset(index, 0.0, 0.0)
-    if misfit.run and state[Camera].axes:  # The keyframes may hold the scene with near for far.
+    if is_lost or (misfit.run and state[Camera].axes):  # The keyframes may hold near for far.
         keyframes.drop_all(state)
     return result
+
+
+def _has_lost_its_depth(state: State, misfit: Misfit, values: Floats) -> bool:
+    """As over a ridge. The airspeed would have shown it if the prediction were a whole step off."""
+    is_gross = misfit.sigmas > REFUSED and hypot(*values) > hypot(*state.x.mean[at.STEP])
+    return is_gross and misfit.run <= AHEAD_PATIENCE and Airspeed.is_measured(state)
