@@ -19,10 +19,10 @@ class Cost(NamedTuple):
     megabytes: float  # At the peak.
 
 
-def cost_of(line: Sequence[Any], folder: Path = ROOT) -> Cost:
+def cost_of(line: Sequence[Any]) -> Cost:
     """The memory is watched, since the peak that `wait4` gives is at least this process's."""
     started, peak_mb = time.perf_counter(), 0.0
-    with subprocess.Popen(list(map(str, line)), stdout=subprocess.DEVNULL, cwd=folder) as process:
+    with subprocess.Popen(list(map(str, line)), stdout=subprocess.DEVNULL, cwd=ROOT) as process:
         while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
             peak_mb = max(peak_mb, peak_megabytes(process.pid))
             time.sleep(0.02)

@@ -18,9 +18,9 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from benchmarks.common import figure, table
 from benchmarks.odometry.rivals import recorded, scenario_of
 from harness.commands import peak_megabytes
+from harness.nodes.atmosphere import pascals_at
 from harness.nodes.live import nodes_as_launched
 from harness.nodes.rig import Rig
-from harness.nodes.stand_in import pascals_at
 from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import open_bag
 from ptctr_vio.core import measurements as m

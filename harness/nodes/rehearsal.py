@@ -20,6 +20,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 from scipy.spatial.transform import Rotation
 
 from harness.folders import ROOT
+from harness.nodes.atmosphere import pascals_at
 from ptctr_vio.bags.classes import deserialize
 from ptctr_vio.bags.reader import open_bag
 from ptctr_vio.camera.calibration import as_ros_file
@@ -114,7 +115,7 @@ class Autopilot(threading.Thread):
             milli = np.r_[np.divide(from_frd(it.specific_force), 9.80665), from_frd(it.rates)] * 1e3
             mav.raw_imu_send(us, *milli.round().astype(int).tolist(), 0, 0, 0)
         elif isinstance(it, m.Altitude):
-            mav.scaled_pressure_send(ms, 1013.25 * (1 - 2.25577e-5 * it.metres) ** 5.25588, 0, 0)
+            mav.scaled_pressure_send(ms, pascals_at(it.metres) / 100.0, 0, 0)
         elif isinstance(it, m.Gps) and self.has_gps:
             place = round(it.fix[0] * 1e7), round(it.fix[1] * 1e7), 400_000
             mav.gps_raw_int_send(us, 3, *place, 80, 120, 0, 0, 14, 0, 1500, 2500)

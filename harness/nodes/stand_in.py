@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from rclpy.qos import qos_profile_sensor_data
 
+from harness.nodes.atmosphere import pascals_at
 from harness.nodes.rig import Rig
 from ptctr_vio.core import measurements as m
 from ptctr_vio.messages.encode import encode, set_xyz, stamped
@@ -34,10 +35,6 @@ RATES = {
     "distance": (30, 0.021),
     "range": (10, 0.04),
 }
-
-
-def pascals_at(height_m: float) -> float:
-    return 101325.0 * (1.0 - 2.25577e-5 * height_m) ** 5.25588
 
 
 def flight_of(

@@ -71,10 +71,10 @@ def read_parameters(file: Path | str | None, namespace: str | None = None) -> Pa
     return Parameters(settings[0], settings[1], settings[2], verbatim)
 
 
-def portable_text(settings: EstimatorSettings) -> str:
+def portable_values(settings: EstimatorSettings) -> dict[str, Any]:
     """Those that bear on the estimate and name no file, for a recording to carry."""
     values, usual = as_ros_values(settings), as_ros_values(EstimatorSettings())
-    return json.dumps({n: values[n] for n in usual if values[n] != usual[n] and n not in _FILES})
+    return {n: values[n] for n in usual if values[n] != usual[n] and n not in _FILES}
 
 
 def from_portable(text: str) -> LocalizerSettings:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ptctr_vio.evaluation.metrics import Errors, place_errors
 from ptctr_vio.evaluation.run import STATUSES, Run
-from ptctr_vio.evaluation.spans import blind_spans, gps_use, spans
+from ptctr_vio.evaluation.spans import GpsUse, blind_spans, gps_use, spans
 from ptctr_vio.evaluation.words import clock, metres
 
 MOST_OF_A_KIND = 8  # The longest are kept.
@@ -26,7 +26,9 @@ class Event(NamedTuple):
 
 
 def events(run: Run, errors: Errors | None, summary: dict[str, Any]) -> list[dict[str, Any]]:
-    found = [*_of_gps(run), *_of_camera(run), *_of_inputs(run, summary), _worst(run, errors)]
+    gps = gps_use(run)
+    found = [*_of_gps(run, gps), *_of_camera(run), *_of_inputs(run, summary)]
+    found.append(_worst(run, gps, errors))
     for frame in np.flatnonzero(run.frames.table["status"] == STATUSES.index("start")).tolist()[1:]:
         found.append(Event("restart", frame, frame, "It started afresh: the stamps had jumped."))
     if not run.is_complete:
@@ -41,8 +43,8 @@ def events(run: Run, errors: Errors | None, summary: dict[str, Any]) -> list[dic
     ]
 
 
-def _of_gps(run: Run) -> Iterator[Event]:
-    gps, seconds, end = gps_use(run), run.seconds, len(run.frames) - 1
+def _of_gps(run: Run, gps: GpsUse) -> Iterator[Event]:
+    seconds, end = run.seconds, len(run.frames) - 1
     for first, last in gps.lies:
         apart_m = np.nan_to_num(np.abs(place_errors(run)[first : last + 1])).max()
         apart = f", and lay up to {metres(apart_m)} from the estimate" * bool(apart_m)
@@ -85,7 +87,7 @@ def _of_inputs(run: Run, summary: dict[str, Any]) -> Iterator[Event]:
             yield Event("fault", 0, end, f"{topic}: {cause}.")
 
 
-def _worst(run: Run, errors: Errors | None) -> Event:
+def _worst(run: Run, gps: GpsUse, errors: Errors | None) -> Event:
     table, seconds = run.frames.table, run.seconds
     if errors is None or errors.is_agreement:
         sigmas = np.sqrt(table["var_east"] + table["var_north"])
@@ -95,12 +97,12 @@ def _worst(run: Run, errors: Errors | None) -> Event:
     at = int(np.argmax(np.abs(errors.error) * errors.counts))
     frame = errors.frames[at]
     cause = f"It was worst at {clock(seconds[frame])}, {metres(abs(errors.error[at]))} off: "
-    return Event("worst", frame, frame, f"{cause}{_why(run, errors, at)}.")
+    return Event("worst", frame, frame, f"{cause}{_why(run, gps, errors, at)}.")
 
 
-def _why(run: Run, errors: Errors, at: int) -> str:
+def _why(run: Run, gps: GpsUse, errors: Errors, at: int) -> str:
     """How most of the error at that frame was gained."""
-    gps, frame, size_m = gps_use(run), errors.frames[at], np.abs(errors.error)
+    frame, size_m = errors.frames[at], np.abs(errors.error)
     if frame in gps.aided and gps.is_refused[frame]:
         return "it followed a false GPS, before it refused it"
     if not gps.is_absent[frame]:

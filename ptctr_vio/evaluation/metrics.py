@@ -8,7 +8,7 @@ import numpy as np
 from ptctr_vio.core.geodesy import Fix, offsets
 from ptctr_vio.core.measurements import SECOND, THREE_SIGMA, Floats, Points
 from ptctr_vio.evaluation.run import SOURCES, STATUSES, Rows, Run
-from ptctr_vio.evaluation.spans import gps_use
+from ptctr_vio.evaluation.spans import GpsUse, gps_use
 
 SEGMENTS_M = (10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 3e5, 1e6)
 FIX_SIGMA_M = 3.0  # Of a receiver's own error, east and north.
@@ -48,7 +48,9 @@ def compare(run: Run) -> Errors | None:
     if len(frames) == 0:
         return None
     counts = gps.is_absent[frames]
-    is_agreement = run.truth_is_gps and not (counts.any() and _is_withheld(run, frames[counts]))
+    is_agreement = run.truth_is_gps and not (
+        counts.any() and _is_withheld(run, gps, frames[counts])
+    )
     table, truth = run.frames.table[frames], poses[:, 0] + 1j * poses[:, 1]
     error = positions(table) - truth
     heading = np.exp(1j * np.angle(np.gradient(truth) if len(truth) > 1 else truth))
@@ -103,8 +105,8 @@ def summarise(run: Run, errors: Errors | None) -> dict[str, Any]:
     if len(gps.aided):
         summary["gps_ended_s"] = run.seconds.item(gps.aided[-1]) if gps.is_absent[-1] else None
     if errors is not None:
-        summary |= _accuracy(run, errors)
-    summary |= _place_accuracy(run)
+        summary |= _accuracy(run, gps, errors)
+    summary |= _place_accuracy(run, gps)
     warnings = run.warnings + run.facts.get("warnings", [])
     if len(run.truth) and errors is None and not gps.lies:
         warnings.append("the truth's stamps do not overlap the frames', so it was not used")
@@ -118,8 +120,8 @@ def summarise(run: Run, errors: Errors | None) -> dict[str, Any]:
     return summary | run.facts | {"warnings": warnings}
 
 
-def _accuracy(run: Run, errors: Errors) -> dict[str, Any]:
-    gps, counts = gps_use(run), errors.counts
+def _accuracy(run: Run, gps: GpsUse, errors: Errors) -> dict[str, Any]:
+    counts = errors.counts
     after = min(int(np.searchsorted(errors.frames, gps.aided.max(initial=0))), len(counts) - 1)
     size, squares = np.abs(errors.error), errors.normalised_squares
     unaided_m = float(errors.flown_m[-1] - errors.flown_m[after])
@@ -146,9 +148,9 @@ def _accuracy(run: Run, errors: Errors) -> dict[str, Any]:
     }
 
 
-def _place_accuracy(run: Run) -> dict[str, float]:
+def _place_accuracy(run: Run, gps: GpsUse) -> dict[str, float]:
     errors = place_errors(run)
-    counts = np.isfinite(errors) & ~gps_use(run).is_refused
+    counts = np.isfinite(errors) & ~gps.is_refused
     if not counts.any():
         return {}
     table, errors = run.frames.table[counts], errors[counts]
@@ -161,9 +163,9 @@ def _place_accuracy(run: Run) -> dict[str, float]:
     }
 
 
-def _is_withheld(run: Run, unaided: np.ndarray) -> bool:
+def _is_withheld(run: Run, gps: GpsUse, unaided: np.ndarray) -> bool:
     """Some of the truth's own samples lie in these frames, and well after the last fix."""
-    stamps, truths, aided = run.frames.stamps, run.truth.stamps, gps_use(run).aided
+    stamps, truths, aided = run.frames.stamps, run.truth.stamps, gps.aided
     truths = truths[(truths >= stamps[0]) & (truths <= stamps[-1])]
     frames = (np.searchsorted(stamps, truths, "right") - 1).clip(0)
     since = truths - np.append(-np.inf, stamps[aided])[np.searchsorted(aided, frames, "right")]

@@ -1,6 +1,5 @@
 """The estimator over a bag."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,7 +10,7 @@ from ptctr_vio.bags.discovery import Discovery
 from ptctr_vio.bags.reader import Bag
 from ptctr_vio.bags.storage import Channel
 from ptctr_vio.camera.projection import mount_deg_of
-from ptctr_vio.configuration.parameters import Parameters, from_portable, portable_text
+from ptctr_vio.configuration.parameters import Parameters, from_portable, portable_values
 from ptctr_vio.configuration.settings import TrackerSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.core.errors import BadMessage, InputError
@@ -77,7 +76,7 @@ def _as_flown(parameters: Parameters, bag: Bag) -> Parameters:
         if bag.counts[channel]:
             text = deserialize(next(bag.messages([channel])).data, channel.type, False).data
             flown = from_portable(text)
-            sections = {"/**/localizer": json.loads(portable_text(flown))}
+            sections = {"/**/localizer": portable_values(flown)}
             return replace(parameters, localizer=flown, sections=sections)
     return parameters
 

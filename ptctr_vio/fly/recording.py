@@ -15,7 +15,7 @@ import cv2
 
 from ptctr_vio.bags.classes import BagClasses
 from ptctr_vio.bags.writer import BagWriter
-from ptctr_vio.configuration.parameters import portable_text
+from ptctr_vio.configuration.parameters import portable_values
 from ptctr_vio.configuration.settings import LocalizerSettings
 from ptctr_vio.core import measurements as m
 from ptctr_vio.files.output import replace_durably
@@ -42,7 +42,7 @@ class _Recording(ExitStack):
         self._outputs = Outputs(BagClasses(), settings.world_frame, settings.body_frame)
         self._bag = self.enter_context(BagWriter(self.path, is_compressed=True))
         fcntl.flock(self.enter_context((self.path / flights.UNFLOWN).open("wb")), fcntl.LOCK_EX)
-        self.add([m.Settings(self.began, portable_text(settings)), *first], False)
+        self.add([m.Settings(self.began, json.dumps(portable_values(settings))), *first], False)
 
     def add(self, batch: Sequence[Heard], is_armed: bool) -> None:
         if not self.flown_at and (is_armed or self._moves >= MOVING_FRAMES):

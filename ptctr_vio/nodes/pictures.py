@@ -30,9 +30,7 @@ class Pictures:
         self._node, self._depth, self._take = node, depth, take
         self.name, self._is_always_reliable = node.resolve_topic_name(RAW), is_reliable
         self._subscriptions: dict[str, tuple[bool, Any]] = {}
-        self._recent: deque[tuple[int, set[str]]] = deque(
-            maxlen=JUDGED
-        )  # Stamps, and how they came.
+        self._recent = deque[tuple[int, set[str]]](maxlen=JUDGED)  # Stamps, and how they came.
         self._looked_s = self._raw_s = -SILENT_S
         self.follow_publishers()
 

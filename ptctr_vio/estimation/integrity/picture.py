@@ -33,7 +33,7 @@ class PictureCheck:
 
     def __init__(self, first: Frame) -> None:
         self.is_frozen = False
-        self._slip = 0.0  # Its mean over about one depth.
+        self._slip = 0.0  # Its mean over about one depth, or LASTING_M if that is longer.
         self._last = first  # That had landmarks.
         self._still_since: Frame | None = None
 
